@@ -1,0 +1,24 @@
+# `make help` lists the targets; mk/ holds those of each area.
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
+LDFLAGS := -s -w -X main.version=$(VERSION)
+
+.PHONY: build demo test test-platform lint help
+build: ## Build bin/tilecast
+	CGO_ENABLED=0 go build -ldflags '$(LDFLAGS)' -o bin/tilecast ./cmd/tilecast
+
+demo: build ## Run an edge with simulated traffic; ARGS='--for 10s' ends it
+	bin/tilecast demo $(ARGS)
+
+test: ## Run the tests; those that need a missing outside program skip
+	go test ./...
+
+test-platform: ## Run the slow tests on real platforms: radio, images, Kubernetes, faults
+	go test -tags platform -count=1 -p 1 -timeout 30m ./test/platform/...
+
+lint: ## Run golangci-lint on all Go code
+	$$(.ci/tool golangci-lint) run
+
+help: ## List the targets
+	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed 's/:.*## /\t/' | sort | expand -t 18
+
+include $(wildcard mk/*.mk)

@@ -1,0 +1,76 @@
+// Command tilecast warns the vehicles near a road hazard, over MQTT and ITS-G5.
+package main
+
+import (
+	"context"
+	"log/slog"
+	"os"
+	"os/signal"
+	"slices"
+	"strings"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+)
+
+// command is a subcommand. Its flags are the fields of a struct whose Run
+// method may ask for a context.Context and a *slog.Logger.
+type command struct {
+	name, group, help string
+	flags             any
+}
+
+// The groups of the help text.
+const (
+	groupServices = "Services"
+	groupVehicles = "Vehicles and simulation"
+	groupTools    = "Tools"
+)
+
+// commands is filled by each subcommand's file.
+var commands []command
+
+type logFlags struct {
+	LogLevel  slog.Level `help:"Least level to log: debug, info, warn or error." default:"info" placeholder:"LEVEL"`
+	LogFormat string     `help:"Log as text or json; auto is text on a terminal." enum:"auto,text,json" default:"auto"`
+}
+
+func (f logFlags) logger() *slog.Logger {
+	options := &slog.HandlerOptions{Level: f.LogLevel}
+	if f.LogFormat == "text" || f.LogFormat == "auto" && isTerminal(os.Stderr) {
+		return slog.New(slog.NewTextHandler(os.Stderr, options))
+	}
+	return slog.New(slog.NewJSONHandler(os.Stderr, options))
+}
+
+func isTerminal(f *os.File) bool {
+	info, err := f.Stat()
+	return err == nil && info.Mode()&os.ModeCharDevice != 0
+}
+
+func main() {
+	options := []kong.Option{
+		kong.Name("tilecast"),
+		kong.Description("Road hazard warnings for the vehicles near them, over MQTT and ITS-G5."),
+		kong.DefaultEnvars("TILECAST"),
+		kong.WithHyphenPrefixedParameters(true), // --at -33.87,151.21
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
+	}
+	slices.SortFunc(commands, func(a, b command) int { return strings.Compare(a.group+a.name, b.group+b.name) })
+	for _, c := range commands {
+		options = append(options, kong.DynamicCommand(c.name, c.help, c.group, c.flags))
+	}
+	var logging logFlags
+	parser := kong.Must(&logging, options...)
+	args := os.Args[1:]
+	if len(args) == 0 {
+		args = []string{"--help"}
+	}
+	chosen, err := parser.Parse(args)
+	parser.FatalIfErrorf(err)
+
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal kills
+	chosen.BindTo(ctx, (*context.Context)(nil))
+	parser.FatalIfErrorf(chosen.Run(logging.logger()))
+}
