@@ -1,0 +1,18 @@
+// Package topic names the MQTT topics on which the services talk.
+package topic
+
+// The topics. Their payloads are defined in proto/.
+const (
+	Geocast      = "geocast"
+	Uplink       = "uplink"
+	Data         = "stack/data"
+	Ack          = "stack/ack"
+	Query        = "stack/query"
+	AnswerPrefix = "stack/answer/"
+	GNRequest    = "gn/request"
+	GNConfirm    = "gn/confirm"
+	GNIndication = "gn/indication"
+)
+
+// ServiceUser is the name that the services log in with.
+const ServiceUser = "service"
