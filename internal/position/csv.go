@@ -1,0 +1,189 @@
+package position
+
+import (
+	"bytes"
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/tilecast/tilecast/internal/textfile"
+	"github.com/tilecast/tilecast/pkg/geo"
+)
+
+const (
+	// headerWithin is how many lines may stand above the header.
+	headerWithin   = 100
+	maxHeaderBytes = 64 << 10
+)
+
+// table is a CSV track whose header has been found.
+type table struct {
+	separator  rune
+	header     []string
+	headerLine int
+	columns    *[quantities]*column
+	body       []byte
+}
+
+func readCSV(text []byte) ([]Fix, error) {
+	t, err := findTable(text)
+	if err != nil {
+		return nil, err
+	}
+	track, stamps, err := t.readRows(false)
+	if errors.Is(err, csv.ErrBareQuote) { // as in 44°30'01"N
+		track, stamps, err = t.readRows(true)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if c := t.columns[timeStamp]; c != nil {
+		return track, setTimes(track, stamps, c)
+	}
+	joinRecordings(track, nil)
+	return track, nil
+}
+
+// findTable takes the first line that names both coordinates as the header,
+// and with it the separator that makes it so.
+func findTable(text []byte) (*table, error) {
+	for number := 1; number <= headerWithin && len(text) > 0; number++ {
+		var line []byte
+		line, text, _ = bytes.Cut(text, []byte("\n"))
+		if len(line) > maxHeaderBytes {
+			continue
+		}
+		for _, separator := range "\t;,| " {
+			t := &table{separator: separator, headerLine: number, body: text}
+			var err error
+			if t.header, err = t.reader(bytes.TrimLeft(line, "# "), true).Read(); err != nil {
+				continue
+			}
+			if t.columns, err = findColumns(t.header); err != nil {
+				return nil, fmt.Errorf("line %d: %w", number, err)
+			}
+			if t.columns != nil && !t.isProse(line) {
+				return t, nil
+			}
+		}
+	}
+	return nil, errors.New("this is not GPX or NMEA, and no CSV header names a latitude and a longitude: " +
+		"start the file with a line such as time,latitude,longitude")
+}
+
+// isProse tells a title or comment that mentions both coordinates from a
+// header: the next line with content does not fit under it.
+func (t *table) isProse(line []byte) bool {
+	if t.separator != ' ' && !bytes.HasPrefix(line, []byte("#")) {
+		return false
+	}
+	row, err := t.reader(t.body[:min(len(t.body), maxHeaderBytes)], true).Read()
+	if err != nil || len(row) <= t.columns[latitude].index {
+		return true
+	}
+	_, err = parseDegrees(strings.TrimSpace(row[t.columns[latitude].index]), latitude)
+	return err != nil
+}
+
+func (t *table) reader(text []byte, lazyQuotes bool) *csv.Reader {
+	r := csv.NewReader(bytes.NewReader(text))
+	r.Comma, r.FieldsPerRecord, r.LazyQuotes = t.separator, -1, lazyQuotes
+	r.TrimLeadingSpace = t.separator != '\t' // It would swallow an empty cell.
+	return r
+}
+
+// readRows leaves the times as text, since one row's may depend on the others'.
+func (t *table) readRows(lazyQuotes bool) ([]Fix, []stamp, error) {
+	var (
+		track  []Fix
+		stamps []stamp
+	)
+	r := t.reader(t.body, lazyQuotes)
+	r.ReuseRecord = true
+	for {
+		row, err := r.Read()
+		if errors.Is(err, io.EOF) {
+			return track, stamps, nil
+		}
+		if fault := new(csv.ParseError); errors.As(err, &fault) {
+			return nil, nil, fmt.Errorf("line %d: %w", t.headerLine+fault.StartLine, fault.Err)
+		}
+		line, _ := r.FieldPos(0)
+		line += t.headerLine
+		if lazyQuotes && slices.ContainsFunc(row, func(cell string) bool { return strings.Contains(cell, "\n") }) {
+			return nil, nil, fmt.Errorf("line %d: a quote is not closed", line)
+		}
+		for i := range row {
+			row[i] = strings.TrimSpace(strings.ToValidUTF8(row[i], "\uFFFD"))
+		}
+		if t.holdsNoFix(row) {
+			continue
+		}
+		if len(track) == maxFixes {
+			return nil, nil, errTooManyFixes
+		}
+		fix, err := t.readFix(row)
+		if err != nil {
+			return nil, nil, fmt.Errorf("line %d: %w", line, err)
+		}
+		track = append(track, fix)
+		stamps = append(stamps, stamp{line: line, day: t.cell(row, calendarDay), time: t.cell(row, timeStamp)})
+	}
+}
+
+// holdsNoFix is true of an empty row, a comment, and the header over again
+// where files were joined.
+func (t *table) holdsNoFix(row []string) bool {
+	isEmpty := !slices.ContainsFunc(row, func(cell string) bool { return cell != "" })
+	// A label such as "#7" in a column that we do not read starts no comment.
+	isLabel := len(row) >= len(t.header) && !slices.ContainsFunc(t.columns[:], func(c *column) bool { return c != nil && c.index == 0 })
+	isComment := strings.HasPrefix(row[0], "#") && !isLabel && !isBlank(row[0])
+	return isEmpty || isComment || strings.TrimPrefix(t.cell(row, latitude), "\uFEFF") == t.columns[latitude].title
+}
+
+func (t *table) cell(row []string, q quantity) string {
+	if c := t.columns[q]; c != nil && c.index < len(row) {
+		return row[c.index]
+	}
+	return ""
+}
+
+func (t *table) readFix(row []string) (Fix, error) {
+	if len(row) <= max(t.columns[latitude].index, t.columns[longitude].index) {
+		return Fix{}, fmt.Errorf("the row has %d of the header's %d cells", len(row), len(t.header))
+	}
+	if len(row) > len(t.header) && strings.Join(row[len(t.header):], "") != "" {
+		return Fix{}, fmt.Errorf("the row has %d cells and the header %d: put quotes around a value that holds a %q",
+			len(row), len(t.header), t.separator)
+	}
+	var values [quantities]float64
+	for _, q := range []quantity{latitude, longitude, altitude, speed, heading} {
+		values[q] = math.NaN()
+		cell := t.cell(row, q)
+		if isBlank(cell) {
+			continue
+		}
+		var err error
+		switch {
+		case q == latitude || q == longitude:
+			values[q], err = parseDegrees(cell, q)
+		case q == altitude && !strings.Contains(t.cell(row, latitude), ","):
+			values[q], err = textfile.ParseNumber(cell) // It alone can reach a thousand.
+		default:
+			values[q], err = textfile.ParseDecimal(cell)
+		}
+		if err != nil {
+			return Fix{}, fmt.Errorf("%s: %w", t.columns[q].title, err)
+		}
+		values[q] *= t.columns[q].factor
+	}
+	return Fix{
+		Valid:    !math.IsNaN(values[latitude]) && !math.IsNaN(values[longitude]),
+		Position: geo.Position{Latitude: values[latitude], Longitude: values[longitude]},
+		Altitude: values[altitude], Speed: values[speed], Heading: values[heading],
+	}.plausible(), nil
+}
