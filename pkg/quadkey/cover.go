@@ -106,7 +106,7 @@ func (c Cover) Spans() []Span { return c.spans }
 // Compact returns the fewest tiles, sorted, that make up the same ground: each
 // four quarters are replaced by their parent, up to MinZoom.
 func (c Cover) Compact() []Tile {
-	var tiles []Tile
+	keys := make([]uint64, 0, min(c.tiles, 4*len(c.spans))) // plain numbers sort several times faster
 	for z, spans := c.zoom, c.spans; len(spans) > 0; z-- {
 		var parents []Span
 		if z > MinZoom {
@@ -121,7 +121,7 @@ func (c Cover) Compact() []Tile {
 			for x := s.X; x < s.End; {
 				switch {
 				case len(ahead) == 0 || ahead[0].Y != s.Y/2 || x < 2*ahead[0].X:
-					tiles = append(tiles, Tile{x, s.Y, z})
+					keys = append(keys, Tile{x, s.Y, z}.key())
 					x++
 				default:
 					x, ahead = max(x, 2*ahead[0].End), ahead[1:]
@@ -130,7 +130,11 @@ func (c Cover) Compact() []Tile {
 		}
 		spans = parents
 	}
-	slices.SortFunc(tiles, Compare)
+	slices.Sort(keys)
+	tiles := make([]Tile, len(keys))
+	for i, key := range keys {
+		tiles[i] = tileOfKey(key)
+	}
 	return tiles
 }
 
@@ -159,8 +163,12 @@ func wholeParents(spans []Span) []Span {
 
 // Tiles lists the tiles, sorted by quadkey.
 func (c Cover) Tiles() []Tile {
+	compact := c.Compact()
+	if len(compact) == c.tiles {
+		return compact
+	}
 	tiles := make([]Tile, 0, c.tiles)
-	for _, t := range c.Compact() {
+	for _, t := range compact {
 		tiles = appendDescendants(tiles, t, c.zoom)
 	}
 	return tiles

@@ -136,8 +136,15 @@ func (t Tile) Ancestor(zoom int) Tile {
 func (t Tile) Contains(other Tile) bool { return other.Ancestor(int(t.Z)) == t }
 
 // Compare orders tiles as their quadkeys and topics sort.
-func Compare(a, b Tile) int {
-	return cmp.Or(cmp.Compare(a.first(), b.first()), cmp.Compare(a.Z, b.Z))
+func Compare(a, b Tile) int { return cmp.Compare(a.key(), b.key()) }
+
+// key packs a tile into a number that sorts as its quadkey does.
+func (t Tile) key() uint64 { return t.first()<<8 | uint64(t.Z) }
+
+func tileOfKey(key uint64) Tile {
+	z := uint8(key)
+	digits := key >> (8 + 2*(MaxZoom-z))
+	return Tile{gather(digits), gather(digits >> 1), z}
 }
 
 // first numbers the tiles of MaxZoom in the order of their quadkeys, and
@@ -155,6 +162,16 @@ func spread(bits uint32) uint64 {
 	v = (v | v<<4) & 0x0f0f0f0f0f0f0f0f
 	v = (v | v<<2) & 0x3333333333333333
 	return (v | v<<1) & 0x5555555555555555
+}
+
+// gather is the inverse of spread.
+func gather(v uint64) uint32 {
+	v &= 0x5555555555555555
+	v = (v | v>>1) & 0x3333333333333333
+	v = (v | v>>2) & 0x0f0f0f0f0f0f0f0f
+	v = (v | v>>4) & 0x00ff00ff00ff00ff
+	v = (v | v>>8) & 0x0000ffff0000ffff
+	return uint32(v | v>>16)
 }
 
 // Center returns the point where the tile's quarters meet.

@@ -1,0 +1,104 @@
+// Package geoservice tells over REST which tiles, and so which MQTT topics, an
+// area touches. It keeps no state.
+package geoservice
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net/http"
+
+	"github.com/gin-gonic/gin"
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/tilecast/tilecast/internal/certs"
+	"github.com/tilecast/tilecast/internal/settings"
+	"github.com/tilecast/tilecast/internal/web"
+	"github.com/tilecast/tilecast/pkg/geo"
+	"github.com/tilecast/tilecast/pkg/quadkey"
+)
+
+// maxTopics is the longest list that is answered.
+const maxTopics = 100000
+
+// Config says how the geoservice runs.
+type Config struct {
+	// HTTP is the address to listen on.
+	HTTP string
+	TLS  certs.Files
+	// Settings give the default zoom and the radius of relevance distance 7.
+	Settings *settings.Live
+	Log      *slog.Logger
+	// Shared, where set, is the server to answer on in place of HTTP and TLS.
+	Shared *web.Server
+}
+
+// Run answers until ctx ends.
+func Run(ctx context.Context, cfg Config) error {
+	registry := prometheus.NewRegistry()
+	return web.Host(ctx, web.Config{Addr: cfg.HTTP, TLS: cfg.TLS, Log: cfg.Log, Shared: cfg.Shared}, web.Service{
+		Name:     "geoservice",
+		Handler:  newHandler(cfg, registry),
+		Prefixes: []string{"/geoservice", "/v1/cover"},
+		Metrics:  registry,
+	})
+}
+
+type service struct {
+	settings                           *settings.Live
+	covered, invalid, tooLarge, topics prometheus.Counter
+}
+
+func newHandler(cfg Config, registry prometheus.Registerer) http.Handler {
+	requests := prometheus.NewCounterVec(prometheus.CounterOpts{
+		Name: "tilecast_geoservice_requests_total", Help: "Requests for a cover, by outcome.",
+	}, []string{"outcome"})
+	s := &service{
+		settings: cfg.Settings,
+		covered:  requests.WithLabelValues("covered"),
+		invalid:  requests.WithLabelValues("invalid"),
+		tooLarge: requests.WithLabelValues("too_large"),
+		topics:   prometheus.NewCounter(prometheus.CounterOpts{Name: "tilecast_geoservice_topics_total", Help: "Topics listed."}),
+	}
+	registry.MustRegister(requests, s.topics)
+
+	engine := web.NewEngine(cfg.Log)
+	engine.GET("/geoservice/:latitude/:longitude/:relevanceDistance", func(c *gin.Context) {
+		q, err := fromPath(c, s.settings.Get())
+		s.answer(c, q, err)
+	})
+	engine.POST("/v1/cover", func(c *gin.Context) {
+		fields, ok := web.Fields(c)
+		if !ok {
+			s.invalid.Inc()
+			return
+		}
+		q, err := fromBody(fields, s.settings.Get())
+		s.answer(c, q, err)
+	})
+	return engine
+}
+
+// answer lists the cover, or refuses a query that was read with an error.
+func (s *service) answer(c *gin.Context, q query, err error) {
+	var tiles []quadkey.Tile
+	if err == nil {
+		tiles, err = q.tiles()
+	}
+	switch {
+	case errors.Is(err, geo.ErrTooLarge):
+		s.tooLarge.Inc()
+		web.Problem(c, http.StatusUnprocessableEntity, "%v", err)
+	case err != nil:
+		s.invalid.Inc()
+		web.Problem(c, http.StatusBadRequest, "%v", err)
+	default:
+		s.covered.Inc()
+		s.topics.Add(float64(len(tiles)))
+		if web.WantsGeoJSON(c) {
+			geoJSON.write(c.Writer, tiles)
+		} else {
+			topicList.write(c.Writer, tiles)
+		}
+	}
+}
