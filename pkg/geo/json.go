@@ -197,9 +197,13 @@ func (o object) number(field string, into *float64) error {
 	if o[field] == nil {
 		return fmt.Errorf("area.%s is missing: want metres above 0", field)
 	}
+	text := string(bytes.Trim(o[field], `" `))
 	var ok bool
-	if *into, ok = parseDecimal(string(bytes.Trim(o[field], `"`))); !ok {
+	if *into, ok = parseDecimal(text); !ok {
 		return fmt.Errorf("area.%s is %.40s: want a number", field, o[field])
+	}
+	if whole, rest, _ := strings.Cut(text, ","); len(rest) == 3 && whole != "0" && field != "azimuth" {
+		return fmt.Errorf("area.%s is %.40s, where the comma could mark decimals or thousands: write it without one", field, o[field])
 	}
 	return nil
 }
