@@ -107,7 +107,7 @@ func TestOrdersAndEndTime(t *testing.T) {
 	if s.Elapsed() != 20*time.Second || first.Fix.Speed > 5 || math.Abs(east-first.X) > 0.01 || math.Abs(north+1.6) > 0.01 {
 		t.Errorf("at %v: %+v, %.2f m east and %.2f m north", s.Elapsed(), first, east, north)
 	}
-	s.SetSignals(strings.Repeat("x", 300), "G")
+	s.SetSignals("nowhere", strings.Repeat("G", 300)) // long enough for the wide length field
 	if _, err := s.Step(); err == nil || !strings.Contains(err.Error(), "refused") {
 		t.Errorf("an unknown light: %v", err)
 	}
