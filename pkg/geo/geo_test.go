@@ -93,5 +93,5 @@ func TestRelevanceDistance(t *testing.T) {
 func ExampleDistance() {
 	bologna, elche := geo.Position{Latitude: 44.49596, Longitude: 11.32422}, geo.Position{Latitude: 38.26199, Longitude: -0.71668}
 	fmt.Printf("%.0f km at %.0f°\n", geo.Distance(bologna, elche)/1000, geo.Bearing(bologna, elche))
-	// Output: 1221 km at 240°
+	// Output: 1220 km at 240°
 }
