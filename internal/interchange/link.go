@@ -65,7 +65,8 @@ func (c *Client) converse(ctx context.Context) error {
 // dial logs in with the URL's password, or else with our certificate. A broker
 // that checks the certificate in TLS alone offers no EXTERNAL mechanism.
 func (c *Client) dial(ctx context.Context) (*amqp.Conn, error) {
-	options := &amqp.ConnOptions{TLSConfig: c.tls(), IdleTimeout: idleTimeout, WriteTimeout: ioTimeout}
+	// go-amqp writes the server's name into the configuration that it is given.
+	options := &amqp.ConnOptions{TLSConfig: c.tls().Clone(), IdleTimeout: idleTimeout, WriteTimeout: ioTimeout}
 	if c.TLS.Cert != "" && c.url.User == nil {
 		options.SASLType = amqp.SASLTypeExternal("")
 		conn, err := amqp.Dial(ctx, c.URL, options)

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -18,6 +19,11 @@ const (
 	// headerWithin is how many lines may stand above the header.
 	headerWithin   = 100
 	maxHeaderBytes = 64 << 10
+)
+
+var (
+	unitOfAngle     = regexp.MustCompile(`^[^\d]*(?i:deg|grad|°|unit)[^\d]*$`)
+	thousandsPoints = regexp.MustCompile(`^[1-9]\d?\.\d{3}$`)
 )
 
 // table is a CSV track whose header has been found.
@@ -120,7 +126,8 @@ func (t *table) readRows(lazyQuotes bool) ([]Fix, []stamp, error) {
 		for i := range row {
 			row[i] = strings.TrimSpace(strings.ToValidUTF8(row[i], "\uFFFD"))
 		}
-		if t.holdsNoFix(row) {
+		isUnits := line == t.headerLine+1 && unitOfAngle.MatchString(t.cell(row, latitude))
+		if isUnits || t.holdsNoFix(row) {
 			continue
 		}
 		if len(track) == maxFixes {
@@ -171,8 +178,8 @@ func (t *table) readFix(row []string) (Fix, error) {
 		switch {
 		case q == latitude || q == longitude:
 			values[q], err = parseDegrees(cell, q)
-		case q == altitude && !strings.Contains(t.cell(row, latitude), ","):
-			values[q], err = textfile.ParseNumber(cell) // It alone can reach a thousand.
+		case q == altitude:
+			values[q], err = parseAltitude(cell, strings.Contains(t.cell(row, latitude), ","))
 		default:
 			values[q], err = textfile.ParseDecimal(cell)
 		}
@@ -186,4 +193,16 @@ func (t *table) readFix(row []string) (Fix, error) {
 		Position: geo.Position{Latitude: values[latitude], Longitude: values[longitude]},
 		Altitude: values[altitude], Speed: values[speed], Heading: values[heading],
 	}.plausible(), nil
+}
+
+// parseAltitude reads the one value that can reach a thousand, so that 1.080
+// and 1,080 depend on the decimal mark of the row.
+func parseAltitude(cell string, decimalComma bool) (float64, error) {
+	if !decimalComma {
+		return textfile.ParseNumber(cell)
+	}
+	if thousandsPoints.MatchString(cell) {
+		cell = strings.Replace(cell, ".", "", 1)
+	}
+	return textfile.ParseDecimal(cell)
 }
