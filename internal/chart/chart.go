@@ -28,6 +28,9 @@ var (
 	Grey   = color.NRGBA{130, 130, 130, 255}
 )
 
+// Pad is the space that Save leaves on each side of a plot.
+const Pad vg.Length = 12
+
 // Faint returns a colour that lets what is beneath show through.
 func Faint(c color.NRGBA, opacity float64) color.NRGBA {
 	c.A = uint8(opacity * 255)
@@ -91,8 +94,7 @@ func Save(path string, width, height vg.Length, plots ...*plot.Plot) error {
 			return err
 		}
 	}
-	const pad = 12
-	row := draw.Tiles{Rows: 1, Cols: len(plots), PadX: 2 * pad, PadTop: pad, PadBottom: pad, PadLeft: pad, PadRight: pad}
+	row := draw.Tiles{Rows: 1, Cols: len(plots), PadX: 2 * Pad, PadTop: Pad, PadBottom: Pad, PadLeft: Pad, PadRight: Pad}
 	for i, p := range plots {
 		p.Draw(row.At(draw.New(canvas), i, 0))
 	}
