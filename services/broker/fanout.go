@@ -1,0 +1,71 @@
+package broker
+
+import (
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"syscall"
+)
+
+// fanOutShare is how many clients a writer takes at a time. A warning for no
+// more than that is written by the goroutine that received it.
+const fanOutShare = 32
+
+// writer is the scratch space of whoever is writing to clients.
+type writer struct {
+	buf     []byte
+	written int
+	attempt func(fd uintptr) bool
+}
+
+var writers = sync.Pool{New: func() any {
+	w := &writer{}
+	w.attempt = func(fd uintptr) bool {
+		w.written = writeNow(fd, w.buf)
+		return true // never wait
+	}
+	return w
+}}
+
+// tryWrite returns how much of buf the socket took at once. A fault is left for
+// the blocking write that follows to meet.
+func (w *writer) tryWrite(socket syscall.RawConn) int {
+	w.written = 0
+	_ = socket.Write(w.attempt)
+	return w.written
+}
+
+// fanOut writes to clients and then calls done. A crowd is spread over the
+// cores and not waited for, so that the next warning does not queue behind it.
+func (b *broker) fanOut(clients []*client, done func()) {
+	if len(clients) <= fanOutShare {
+		b.flush(clients)
+		done()
+		return
+	}
+	workers := min(runtime.GOMAXPROCS(0), runtime.NumCPU(), len(clients)/fanOutShare)
+	var taken, finished atomic.Int64
+	for range workers {
+		b.writing.Go(func() {
+			for {
+				end := int(taken.Add(fanOutShare))
+				if end-fanOutShare >= len(clients) {
+					break
+				}
+				b.flush(clients[end-fanOutShare : min(end, len(clients))])
+			}
+			if int(finished.Add(1)) == workers {
+				done()
+			}
+		})
+	}
+}
+
+func (b *broker) flush(clients []*client) {
+	w := writers.Get().(*writer)
+	defer writers.Put(w)
+	now := b.clock.Now()
+	for _, c := range clients {
+		c.flush(w, now)
+	}
+}

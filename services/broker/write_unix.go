@@ -1,0 +1,11 @@
+//go:build unix
+
+package broker
+
+import "syscall"
+
+// writeNow returns how many bytes a non-blocking socket took.
+func writeNow(fd uintptr, b []byte) int {
+	n, _ := syscall.Write(int(fd), b)
+	return max(n, 0)
+}
