@@ -230,6 +230,13 @@ func (r *Router) Resume() {
 	r.paused = false
 }
 
+// Paused reports whether the station is paused.
+func (r *Router) Paused() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.paused
+}
+
 func (r *Router) abandon(reason Drop) {
 	for _, b := range r.buffers() {
 		for t := range b.all() {

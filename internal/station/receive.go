@@ -1,0 +1,76 @@
+package station
+
+import (
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/tilecast/tilecast/internal/station/ldm"
+	"github.com/tilecast/tilecast/internal/station/router"
+	"github.com/tilecast/tilecast/internal/station/security"
+	"github.com/tilecast/tilecast/pkg/btp"
+	"github.com/tilecast/tilecast/pkg/its"
+)
+
+// unchecked opens envelopes where no trust is configured: series cars sign all
+// that they send, so a station that could not would hear nothing.
+type unchecked struct{}
+
+func (unchecked) Verify(envelope []byte) ([]byte, router.Verification) {
+	body, err := security.Open(envelope)
+	reason := "malformed"
+	switch {
+	case err == nil:
+		return body, router.Verification{Trust: router.Unverified}
+	case errors.Is(err, security.ErrOldEnvelope):
+		reason = "old_envelope"
+	case errors.Is(err, security.ErrEncrypted):
+		reason = "encrypted"
+	}
+	return nil, router.Verification{Trust: router.Refused, Reason: reason}
+}
+
+// Accept takes in a packet that came by another path than the radio, as the
+// router's Accept does, and reads its CAM or DENM as if it had been heard. It
+// keeps packet, which must not change afterwards. OnPacket is not called.
+func (s *Station) Accept(packet []byte) (router.Indication, error) {
+	in, err := s.Router.Accept(packet)
+	if err == nil {
+		err = s.read(&in)
+	}
+	return in, err
+}
+
+func (s *Station) hear(in router.Indication) {
+	_ = s.read(&in) // counted, and the packet may still be of use to OnPacket
+	if s.config.OnPacket != nil {
+		s.config.OnPacket(in)
+	}
+}
+
+func (s *Station) read(in *router.Indication) error {
+	if in.BTP.DestinationPort == btp.PortCAM {
+		return s.readCAM(in)
+	}
+	return nil
+}
+
+func originOf(in *router.Indication) ldm.Origin {
+	return ldm.Origin{Radio: in.Radio, Trust: in.Verification.Trust}
+}
+
+// cams are decoded into again and again, by all the stations of a process.
+var cams = sync.Pool{New: func() any { return new(its.CAM) }}
+
+func (s *Station) readCAM(in *router.Indication) error {
+	cam := cams.Get().(*its.CAM)
+	defer cams.Put(cam)
+	if err := cam.Decode(in.Payload); err != nil {
+		s.badCAMs.Add(1)
+		return fmt.Errorf("CAM: %w", err)
+	}
+	if other, updated := s.LDM.AddCAM(cam, originOf(in)); updated && s.config.OnCAM != nil {
+		s.config.OnCAM(other)
+	}
+	return nil
+}
