@@ -46,7 +46,7 @@ type Config struct {
 	// Shared, where set, serves in place of HTTP, and Listener in place of MQTT.
 	Shared   *web.Server
 	Listener net.Listener
-	// Local, where set, is a further listener that never speaks TLS.
+	// Local, where set, is a further listener, without TLS, for the service login alone.
 	Local net.Listener
 }
 
@@ -104,10 +104,10 @@ func Run(ctx context.Context, cfg Config) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	go b.endRevokedLogins(ctx)
-	go b.accept(listener, secure)
+	go b.accept(listener, secure, false)
 	if cfg.Local != nil {
 		defer cfg.Local.Close()
-		go b.accept(cfg.Local, nil)
+		go b.accept(cfg.Local, nil, true)
 	}
 	b.log.Info("listening", "mqtt", listener.Addr().String())
 	return web.Host(ctx, web.Config{Addr: cfg.HTTP, TLS: cfg.TLS, Log: b.log, Shared: cfg.Shared}, web.Service{

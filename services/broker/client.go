@@ -23,6 +23,8 @@ type client struct {
 	socket syscall.RawConn
 	// connect is the first packet, which mochi has still to read.
 	connect []byte
+	// local is set on the edge's own listener, which is for its services alone.
+	local bool
 	done    chan struct{}
 
 	login     login
@@ -73,8 +75,8 @@ func (c *client) Write(packet []byte) (int, error) {
 		return 0, net.ErrClosed
 	}
 	w.buf = w.buf[:0]
-	if !c.draining && len(c.queue) > 0 {
-		w.buf = c.encode(w.buf, c.broker.clock.Now())
+	if len(c.queue) > 0 {
+		w.buf = c.encode(w.buf, c.login.maxUnsent()/2-len(c.unsent), c.broker.clock.Now())
 	}
 	w.buf = append(w.buf, packet...)
 	c.send(w)
@@ -97,7 +99,7 @@ func (c *client) release(packet []byte) {
 	c.holding = false
 	w.buf = append(w.buf[:0], packet...)
 	if !c.draining && len(c.queue) > 0 {
-		w.buf = c.encode(w.buf, c.broker.clock.Now())
+		w.buf = c.encode(w.buf, writeChunk, c.broker.clock.Now())
 	}
 	c.send(w)
 }
@@ -107,7 +109,7 @@ func (c *client) flush(w *writer, now time.Time) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if !c.draining {
-		w.buf = c.encode(w.buf[:0], now)
+		w.buf = c.encode(w.buf[:0], writeChunk, now)
 		c.send(w)
 	}
 }
@@ -135,10 +137,10 @@ func (c *client) canSend() bool {
 	return len(c.queue) > 0 && !c.holding && (c.queue[0].qos == 0 || len(c.unacked) < c.window)
 }
 
-// encode turns queued warnings into packets, as far as the client's window and one write allow.
-func (c *client) encode(b []byte, now time.Time) []byte {
+// encode turns queued warnings into packets, while the client's window is open and b is shorter than most.
+func (c *client) encode(b []byte, most int, now time.Time) []byte {
 	queue, sent := c.queue, 0
-	for ; c.canSend() && len(b) < writeChunk && !c.closed; c.queue = c.queue[1:] {
+	for ; c.canSend() && len(b) < most && !c.closed; c.queue = c.queue[1:] {
 		d := &c.queue[0]
 		if d.message.expired(now) {
 			c.broker.metrics.drop("expired")
@@ -173,7 +175,7 @@ func (c *client) drain() {
 	defer c.mu.Unlock()
 	for {
 		if len(c.unsent) < writeChunk {
-			c.unsent = c.encode(c.unsent, c.broker.clock.Now())
+			c.unsent = c.encode(c.unsent, writeChunk, c.broker.clock.Now())
 		}
 		if len(c.unsent) == 0 {
 			break

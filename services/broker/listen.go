@@ -19,7 +19,7 @@ import (
 const serviceReserve = 256
 
 // accept serves a listener until it is closed.
-func (b *broker) accept(listener net.Listener, secure *tls.Config) {
+func (b *broker) accept(listener net.Listener, secure *tls.Config, local bool) {
 	for {
 		conn, err := listener.Accept()
 		if errors.Is(err, net.ErrClosed) {
@@ -34,13 +34,13 @@ func (b *broker) accept(listener net.Listener, secure *tls.Config) {
 		if secure != nil {
 			conn = tls.Server(conn, secure)
 		}
-		go b.serve(conn)
+		go b.serve(conn, local)
 	}
 }
 
 // serve runs one connection to its end.
-func (b *broker) serve(conn net.Conn) {
-	c := &client{Conn: conn, broker: b, window: defaultWindow, done: make(chan struct{})}
+func (b *broker) serve(conn net.Conn, local bool) {
+	c := &client{Conn: conn, broker: b, local: local, window: defaultWindow, done: make(chan struct{})}
 	defer close(c.done)
 	defer c.Close()
 	if tcp, ok := conn.(*net.TCPConn); ok {
@@ -84,7 +84,7 @@ func (b *broker) admit(c *client, open int) reason {
 	_ = c.Conn.SetDeadline(time.Time{})
 
 	var known bool
-	if c.login, known = b.authenticate(&connect.Connect); !known {
+	if c.login, known = b.authenticate(&connect.Connect); !known || c.local && c.login.Role != roleService {
 		return c.refuse(connect, "bad_password", packets.ErrBadUsernameOrPassword, 4)
 	}
 	if c.login.Role != roleService && b.sessions.vehicles() >= most {

@@ -26,7 +26,7 @@ var upgrader = websocket.Upgrader{
 
 func (b *broker) serveWebSocket(w http.ResponseWriter, r *http.Request) {
 	if conn, err := upgrader.Upgrade(w, r, nil); err == nil {
-		go b.serve(&webSocket{Conn: conn})
+		go b.serve(&webSocket{Conn: conn}, false)
 	}
 }
 

@@ -1,0 +1,119 @@
+package v2xapp
+
+import (
+	"bytes"
+	"context"
+	"crypto/tls"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/tilecast/tilecast/pkg/geo"
+	"github.com/tilecast/tilecast/pkg/quadkey"
+)
+
+const (
+	// geoserviceTimeout is how long an answer waits for the geoservice. The warning has left by then.
+	geoserviceTimeout = 50 * time.Millisecond
+	// The most topics that are listed one by one: for one event, for each of a
+	// list, and on stack/data, where the area already says it all.
+	maxTopics, maxListedTopics, maxRequestTopics = 100_000, 1000, 64
+	maxGeoserviceAnswer                          = 8 << 20
+)
+
+var errTooManyTopics = errors.New("too many topics")
+
+// covers finds the topics of an area.
+type covers struct {
+	app      *app
+	url      string
+	client   *http.Client
+	complain rate.Sometimes
+}
+
+func newCovers(cfg Config, a *app) (*covers, error) {
+	secure, err := cfg.TLS.Client(a.log)
+	if err != nil {
+		return nil, err
+	}
+	c := &covers{app: a, complain: rate.Sometimes{Interval: 10 * time.Second}, client: &http.Client{Transport: &http.Transport{
+		MaxIdleConnsPerHost: 256, MaxConnsPerHost: 256, IdleConnTimeout: time.Minute, DisableCompression: true,
+		DialContext: (&net.Dialer{Timeout: time.Second}).DialContext,
+		DialTLSContext: func(ctx context.Context, network, address string) (net.Conn, error) {
+			return (&tls.Dialer{NetDialer: &net.Dialer{Timeout: time.Second}, Config: secure()}).DialContext(ctx, network, address)
+		},
+	}}}
+	if cfg.Geoservice != "" {
+		if u, err := url.Parse(cfg.Geoservice); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
+			return nil, errors.New("--geoservice: must be a URL such as http://HOST:8081")
+		}
+		c.url = strings.TrimSuffix(cfg.Geoservice, "/") + "/v1/cover"
+	}
+	return c, nil
+}
+
+// topics returns a report's topics as a JSON array: the geoservice's, or else its own.
+func (c *covers) topics(ctx context.Context, r *report, zoom int) json.RawMessage {
+	if c.url != "" {
+		topics, err := c.ask(ctx, r.area.Center, r.areaJSON, zoom)
+		if err == nil {
+			return topics
+		}
+		if !errors.Is(err, errTooManyTopics) {
+			c.app.metrics.fallbacks.Inc()
+			c.complain.Do(func() { c.app.log.Warn("no answer from the geoservice; computing covers here", "error", err) })
+		}
+	}
+	topics, _ := json.Marshal(listTopics(r.region, zoom, maxTopics))
+	return topics
+}
+
+func (c *covers) ask(ctx context.Context, at geo.Position, area json.RawMessage, zoom int) (json.RawMessage, error) {
+	ctx, cancel := context.WithTimeout(ctx, geoserviceTimeout)
+	defer cancel()
+	body := fmt.Appendf(nil, `{"latitude":%v,"longitude":%v,"zoom":%d,"area":%s}`, at.Latitude, at.Longitude, zoom, area)
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.url, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	response, err := c.client.Do(request)
+	if err != nil {
+		return nil, err
+	}
+	defer response.Body.Close()
+	body, err = io.ReadAll(io.LimitReader(response.Body, maxGeoserviceAnswer))
+	switch {
+	case err != nil:
+		return nil, err
+	case response.StatusCode == http.StatusUnprocessableEntity:
+		return nil, errTooManyTopics
+	case response.StatusCode != http.StatusOK:
+		return nil, errors.New(response.Status)
+	}
+	var answer struct{ Topics json.RawMessage }
+	if json.Unmarshal(body, &answer) != nil || !bytes.HasPrefix(answer.Topics, []byte("[")) {
+		return nil, errors.New("its answer has no list of topics")
+	}
+	return answer.Topics, nil
+}
+
+// listTopics returns a region's topics at a zoom. Past limit it returns the
+// compact cover, of as deep a zoom as fits.
+func listTopics(region *quadkey.Region, zoom, limit int) []string {
+	if cover, ok := region.CoverAtMost(zoom, limit); ok {
+		return cover.Topics()
+	}
+	for ; ; zoom-- {
+		if tiles, ok := region.CompactAtMost(zoom, limit); ok || zoom == quadkey.MinZoom {
+			return quadkey.Topics(tiles)
+		}
+	}
+}

@@ -1,0 +1,31 @@
+package v2xapp
+
+import (
+	"strconv"
+
+	"github.com/gin-gonic/gin"
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+)
+
+type metrics struct {
+	registry  *prometheus.Registry
+	requests  *prometheus.CounterVec
+	fallbacks prometheus.Counter
+}
+
+func newMetrics() *metrics {
+	m := &metrics{registry: prometheus.NewRegistry()}
+	with := promauto.With(prometheus.WrapRegistererWithPrefix("tilecast_v2xapp_", m.registry))
+	m.requests = with.NewCounterVec(prometheus.CounterOpts{Name: "requests_total", Help: "Requests on the event routes."}, []string{"method", "code"})
+	m.fallbacks = with.NewCounter(prometheus.CounterOpts{Name: "geoservice_fallbacks_total", Help: "Covers computed here because the geoservice was slow or failed."})
+	for _, code := range []string{"201", "429", "503"} { // an alert on a rate misses a series' first step otherwise
+		m.requests.WithLabelValues("POST", code)
+	}
+	return m
+}
+
+func (m *metrics) count(c *gin.Context) {
+	c.Next()
+	m.requests.WithLabelValues(c.Request.Method, strconv.Itoa(c.Writer.Status())).Inc()
+}

@@ -1,0 +1,105 @@
+// Package v2xapp is the REST interface through which sensors and operators
+// report, update, cancel and list hazards. It keeps no state: the stack does.
+package v2xapp
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+
+	"github.com/gin-gonic/gin"
+
+	"github.com/tilecast/tilecast/internal/bus"
+	"github.com/tilecast/tilecast/internal/certs"
+	"github.com/tilecast/tilecast/internal/clock"
+	"github.com/tilecast/tilecast/internal/settings"
+	"github.com/tilecast/tilecast/internal/token"
+	"github.com/tilecast/tilecast/internal/web"
+)
+
+// Config is what a V2X app needs.
+type Config struct {
+	// HTTP is the address to listen on. Without Tokens it must be loopback.
+	HTTP string
+	TLS  certs.Files
+	// Tokens is the token file, if any.
+	Tokens string
+	// Broker is the broker's URL, and ServicePassword the password of its user "service".
+	Broker, ServicePassword string
+	// Geoservice is its URL. Without one the app computes every cover itself.
+	Geoservice string
+
+	Settings *settings.Live
+	Clock    clock.Clock
+	Log      *slog.Logger
+	// Shared, where set, serves in place of HTTP.
+	Shared *web.Server
+}
+
+type app struct {
+	stack    *stackClient
+	covers   *covers
+	quotas   quotas
+	tokens   *token.Set
+	settings *settings.Live
+	clock    clock.Clock
+	metrics  *metrics
+	log      *slog.Logger
+}
+
+// Run serves until ctx ends.
+func Run(ctx context.Context, cfg Config) error {
+	a := &app{
+		settings: cfg.Settings, clock: clock.OrSystem(cfg.Clock), metrics: newMetrics(),
+		log: web.Logger(cfg.Log).With("service", "v2xapp"),
+	}
+	if cfg.Shared != nil {
+		cfg.HTTP = cfg.Shared.Addr().String()
+	}
+	if cfg.Tokens == "" && !web.IsLoopback(cfg.HTTP) {
+		return fmt.Errorf("--http %s would let anyone on the network report hazards: listen on 127.0.0.1, or give --tokens FILE (see `tilecast token add`)", cfg.HTTP)
+	}
+	var err error
+	if a.tokens, err = token.Open(cfg.Tokens, a.log); err != nil {
+		return err
+	}
+	if a.covers, err = newCovers(cfg, a); err != nil {
+		return err
+	}
+	defer a.covers.client.CloseIdleConnections()
+	if a.stack, err = newStackClient(bus.Config{URL: cfg.Broker, Password: cfg.ServicePassword, TLS: cfg.TLS, Name: "v2xapp", Log: a.log}); err != nil {
+		return err
+	}
+
+	// The connection outlives ctx, for the requests that are still being answered.
+	connected, disconnect := context.WithCancel(context.WithoutCancel(ctx))
+	var running sync.WaitGroup
+	defer running.Wait()
+	defer disconnect()
+	running.Go(func() { a.stack.bus.Run(connected) })
+
+	return web.Host(ctx, web.Config{Addr: cfg.HTTP, TLS: cfg.TLS, Log: a.log, Shared: cfg.Shared}, web.Service{
+		Name: "v2xapp", Handler: a.routes(), Prefixes: []string{"/"}, Ready: a.ready, Metrics: a.metrics.registry,
+	})
+}
+
+func (a *app) routes() *gin.Engine {
+	engine := web.NewEngine(a.log)
+	events := engine.Group("/v1/events", a.metrics.count, web.Allow(a.tokens, token.Sensor, token.Operator))
+	events.POST("", a.limitRate, a.report)
+	events.GET("", a.list)
+	events.GET("/:id", a.show)
+	events.DELETE("/:id", a.cancel) // never limited: a refused cancellation leaves a stale warning
+	return engine
+}
+
+// ready asks the stack through the broker, the way that a warning would go.
+func (a *app) ready(ctx context.Context) error {
+	answer, err := a.stack.probe(ctx)
+	if err == nil && answer.GetFault() != "" {
+		err = errors.New("the stack: " + answer.GetFault())
+	}
+	return err
+}
