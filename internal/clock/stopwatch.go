@@ -20,3 +20,10 @@ func (s *Stopwatch) Elapsed() time.Duration {
 	s.last = now
 	return s.elapsed
 }
+
+// Reached is Elapsed for a timer that was set for due. That it has run shows that
+// so much time has passed, even if the clock was set back meanwhile.
+func (s *Stopwatch) Reached(due time.Duration) time.Duration {
+	s.elapsed = max(s.Elapsed(), due)
+	return s.elapsed
+}

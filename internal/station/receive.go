@@ -49,8 +49,11 @@ func (s *Station) hear(in router.Indication) {
 }
 
 func (s *Station) read(in *router.Indication) error {
-	if in.BTP.DestinationPort == btp.PortCAM {
+	switch in.BTP.DestinationPort {
+	case btp.PortCAM:
 		return s.readCAM(in)
+	case btp.PortDENM:
+		return s.readDENM(in)
 	}
 	return nil
 }

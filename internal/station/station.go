@@ -18,6 +18,7 @@ import (
 	"github.com/tilecast/tilecast/internal/position"
 	"github.com/tilecast/tilecast/internal/station/ca"
 	"github.com/tilecast/tilecast/internal/station/dcc"
+	"github.com/tilecast/tilecast/internal/station/den"
 	"github.com/tilecast/tilecast/internal/station/ldm"
 	"github.com/tilecast/tilecast/internal/station/link"
 	"github.com/tilecast/tilecast/internal/station/router"
@@ -64,6 +65,9 @@ type Config struct {
 	OnPacket func(router.Indication)
 	// OnCAM gets a station each time that a CAM has updated it in the LDM.
 	OnCAM func(ldm.Station)
+	// OnWarning gets each change of an event once, whichever paths bring it, one
+	// at a time and in order.
+	OnWarning func(Warning)
 }
 
 // Station is safe for concurrent use. It has all the methods of its router.
@@ -73,6 +77,8 @@ type Station struct {
 
 	config Config
 	ca     *ca.Service // nil without CAMs
+
+	warnings warnings
 
 	badCAMs, badDENMs atomic.Uint64
 }
@@ -105,6 +111,7 @@ func New(config Config) (*Station, error) {
 	if err != nil {
 		return nil, err
 	}
+	s.warnings.table = den.NewReceiver(den.ReceiverConfig{Clock: config.Clock, MaxEvents: ldm.MaxEvents, Expired: s.expire})
 	if config.CAMs {
 		s.ca = ca.New(ca.Config{
 			Clock: config.Clock, Log: config.Log, StationID: config.ID, StationType: config.Type, Vehicle: config.Vehicle,
@@ -201,6 +208,7 @@ func (s *Station) Counters() map[string]uint64 {
 	add("dcc_", s.CongestionCounters())
 	add("link_", link.Counters(s.config.Link))
 	add("ldm_", s.LDM.Counters())
+	add("den_", s.warnings.table.Counters())
 	if s.ca != nil {
 		add("ca_", s.ca.Counters())
 	}
@@ -213,4 +221,5 @@ func (s *Station) Close() {
 		s.ca.Close()
 	}
 	s.Router.Close()
+	s.warnings.table.Close()
 }

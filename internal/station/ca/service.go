@@ -145,8 +145,8 @@ func (s *Service) generate(allowed time.Duration) (why trigger, cam []byte, err 
 	if s.closed {
 		return none, nil, nil
 	}
-	now := s.watch.Elapsed()
-	s.due += max(now-s.due, 0) / checkInterval * checkInterval // checks that were missed
+	now := s.watch.Reached(s.due)
+	s.due += (now - s.due) / checkInterval * checkInterval // checks that were missed
 	if why = s.decide(allowed); why != none {
 		detailed := why == first || s.due-s.detailAt >= lowFrequencyInterval
 		if detailed {

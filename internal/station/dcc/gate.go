@@ -207,10 +207,11 @@ func (g *Gate) release(now time.Duration) {
 		g.opener = nil
 	}
 	if g.queued() > 0 {
-		g.opener = g.clock.AfterFunc(g.opensAt-now, func() {
+		due := g.opensAt
+		g.opener = g.clock.AfterFunc(due-now, func() {
 			g.mu.Lock()
 			defer g.mu.Unlock()
-			g.release(g.watch.Elapsed())
+			g.release(g.watch.Reached(due))
 		})
 	}
 }

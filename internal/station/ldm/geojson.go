@@ -28,7 +28,10 @@ func (o Origin) feature(kind, id string, at geo.Position) *geojson.Feature {
 	f := geojson.NewFeature(orb.Point{at.Longitude, at.Latitude})
 	f.ID = kind + "/" + id
 	f.Properties = geojson.Properties{"kind": kind, "via": "mqtt", "signature": o.Trust.String()}
-	if o.Radio {
+	if o.Own {
+		f.Properties["via"] = "own"
+		delete(f.Properties, "signature")
+	} else if o.Radio {
 		f.Properties["via"] = "radio"
 	}
 	return f

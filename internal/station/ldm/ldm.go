@@ -28,6 +28,7 @@ const (
 // Origin is how a message arrived.
 type Origin struct {
 	Radio bool // else over MQTT
+	Own   bool // it did not arrive: this station is its source
 	Trust router.Trust
 }
 
@@ -153,9 +154,11 @@ func (m *Map) AddEvent(e Event) {
 	id := e.DENM.Denm.Management.ActionId
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if now := m.watch.Elapsed(); now-m.sweptAt >= time.Second {
+	if now := m.watch.Elapsed(); now-m.sweptAt >= 10*time.Second {
 		m.sweptAt = now
-		m.sweep()
+		// The margin lets RemoveEvent still return an event that has just expired.
+		long := m.clock.Now().Add(-time.Minute)
+		maps.DeleteFunc(m.events, func(_ its.ActionId, e Event) bool { return e.Expires.Before(long) })
 	}
 	if _, known := m.events[id]; !known && len(m.events) >= MaxEvents {
 		m.counts.full++
@@ -165,16 +168,22 @@ func (m *Map) AddEvent(e Event) {
 	m.events[id] = e
 }
 
-// RemoveEvent takes out an event that has ended.
-func (m *Map) RemoveEvent(id its.ActionId) {
+// RemoveEvent takes out an event that has ended, and returns it if it was there.
+func (m *Map) RemoveEvent(id its.ActionId) (Event, bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	e, known := m.events[id]
 	delete(m.events, id)
+	return e, known
 }
 
-func (m *Map) sweep() {
+func (m *Map) liveEvents(yield func(Event) bool) {
 	now := m.clock.Now()
-	maps.DeleteFunc(m.events, func(_ its.ActionId, e Event) bool { return !now.Before(e.Expires) })
+	for _, e := range m.events {
+		if now.Before(e.Expires) && !yield(e) {
+			return
+		}
+	}
 }
 
 // Station returns one station. Its position is NaN if its last CAM had none.
@@ -206,8 +215,7 @@ func (m *Map) Stations(within *geo.Area) []Station {
 // their action id. Nil is everywhere.
 func (m *Map) Events(within *geo.Area) []Event {
 	m.mu.Lock()
-	m.sweep()
-	events := slices.Collect(maps.Values(m.events))
+	events := slices.Collect(m.liveEvents)
 	m.mu.Unlock()
 	if within != nil {
 		centre := within.Enclosing().Center
@@ -224,8 +232,10 @@ func (m *Map) Events(within *geo.Area) []Event {
 func (m *Map) Len() (stations, events int) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.sweep()
-	return m.stations.Len(m.watch.Elapsed()), len(m.events)
+	for range m.liveEvents {
+		events++
+	}
+	return m.stations.Len(m.watch.Elapsed()), events
 }
 
 // Counters returns the map's counts by name.

@@ -153,14 +153,15 @@ func (r *Router) handle(f link.Frame, in *Indication, now time.Duration) (delive
 	r.completeLookup(p.Source.Address.MID, now)
 
 	// A DENM in an SHB is remembered too, so that Relay does not send it again.
-	if (kind.MultiHop() || in.BTP.DestinationPort == btp.PortDENM) && r.table.duplicate(source, sequenceOf(p), p.Source.Timestamp, now) {
-		if r.contending.dropKey(packetKey(p), ErrContentionLost) {
+	if kind.MultiHop() || in.BTP.DestinationPort == btp.PortDENM {
+		if duplicate, further := r.table.duplicate(source, p, now); duplicate {
+			// The standard gives way to any copy. But one from a latecomer of the
+			// previous hop would then silence all of this hop, and end the packet.
+			if further && !r.contending.dropKey(packetKey(p), ErrContentionLost) && r.contendsFor(p) {
+				r.gate.Withdraw(packetKey(p)) // it won, but congestion control still holds it
+			}
 			return false, ErrDuplicate
 		}
-		if r.contendsFor(p) {
-			r.gate.Withdraw(packetKey(p)) // it won, but congestion control still holds it
-		}
-		return false, ErrDuplicate
 	}
 
 	switch kind {

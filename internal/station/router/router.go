@@ -149,11 +149,12 @@ func (r *Router) Start() {
 
 // after runs f under the lock, unless the router has closed by then.
 func (r *Router) after(d time.Duration, f func(now time.Duration)) clock.Timer {
+	due := r.watch.Elapsed() + d
 	return r.config.Clock.AfterFunc(d, func() {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		if !r.closed {
-			f(r.watch.Elapsed())
+			f(r.watch.Reached(due))
 		}
 	})
 }

@@ -160,7 +160,7 @@ func (r *Router) relay(in *Indication, now time.Duration) error {
 	}
 	// Not update: a station on another path may be far out of the radio's reach.
 	source, _ := r.table.sources.Touch(p.Source.Address.MID, now)
-	if r.table.duplicate(source, sequenceOf(p), p.Source.Timestamp, now) {
+	if duplicate, _ := r.table.duplicate(source, p, now); duplicate {
 		return ErrDuplicate
 	}
 	if !r.table.withinRate(source, len(in.Raw), now) {

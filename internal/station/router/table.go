@@ -45,6 +45,7 @@ type source struct {
 // sequence numbers of a source that has restarted.
 type sighting struct {
 	sequence  uint16
+	hopsLeft  uint8 // on the first copy
 	timestamp geonet.Timestamp
 	at        time.Duration
 }
@@ -83,18 +84,20 @@ func (t *locationTable) locate(mid geonet.MID, now time.Duration) (geonet.ShortP
 }
 
 // duplicate reports whether a packet was seen before, and remembers it (annex A.2).
-func (t *locationTable) duplicate(s *source, sequence uint16, timestamp geonet.Timestamp, now time.Duration) bool {
+// A copy is further if it has made more hops than the first that was seen.
+func (t *locationTable) duplicate(s *source, p *geonet.Packet, now time.Duration) (duplicate, further bool) {
+	sequence, hopsLeft, timestamp := sequenceOf(p), p.Basic.RemainingHopLimit, p.Source.Timestamp
 	for _, seen := range s.seen {
 		if seen.sequence == sequence && seen.timestamp == timestamp {
-			return true
+			return true, hopsLeft < seen.hopsLeft
 		}
 	}
 	old := 0
 	for left := len(s.seen); left >= longestDuplicateList || left >= t.mib.DuplicateList && now-s.seen[old].at > burstWindow; left-- {
 		old++
 	}
-	s.seen = append(slices.Delete(s.seen, 0, old), sighting{sequence, timestamp, now})
-	return false
+	s.seen = append(slices.Delete(s.seen, 0, old), sighting{sequence, hopsLeft, timestamp, now})
+	return false, false
 }
 
 // withinRate adds a packet to the source's data rate (annex B.2).
