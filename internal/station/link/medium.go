@@ -29,9 +29,9 @@ type MediumConfig struct {
 // On a virtual clock the same seed gives the same run.
 type Medium struct {
 	config MediumConfig
-	start  time.Time
 
 	mu       sync.Mutex
+	watch    clock.Stopwatch
 	random   *rand.Rand
 	antennas []*Antenna
 	places   [][3]float64 // of antennas, apart so that the search for receivers is one tight loop
@@ -55,7 +55,7 @@ func NewMedium(config MediumConfig) *Medium {
 	if config.Range == 0 {
 		config.Range = 500
 	}
-	return &Medium{config: config, start: config.Clock.Now(), random: rand.New(rand.NewPCG(config.Seed, 0x8947))}
+	return &Medium{config: config, watch: clock.NewStopwatch(config.Clock), random: rand.New(rand.NewPCG(config.Seed, 0x8947))}
 }
 
 // Counters returns how many frames were "transmitted", and how many receptions
@@ -66,8 +66,6 @@ func (m *Medium) Counters() map[string]uint64 {
 	c := m.counts
 	return map[string]uint64{"transmitted": c.transmitted, "received": c.received, "lost": c.lost, "collided": c.collided}
 }
-
-func (m *Medium) now() time.Duration { return m.config.Clock.Now().Sub(m.start) }
 
 // Antenna is one station's [Link] to a medium.
 type Antenna struct {
@@ -91,7 +89,7 @@ func (m *Medium) Attach(at geo.Position) *Antenna {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.attached++
-	a := &Antenna{medium: m, address: Address{0x02}, index: len(m.antennas), since: m.now()}
+	a := &Antenna{medium: m, address: Address{0x02}, index: len(m.antennas), since: m.watch.Elapsed()}
 	binary.BigEndian.PutUint32(a.address[2:], m.attached)
 	m.antennas, m.places = append(m.antennas, a), append(m.places, earthCentred(at))
 	return a
@@ -130,7 +128,7 @@ func (a *Antenna) Listen(receive func(Frame)) {
 func (a *Antenna) Load() Load {
 	a.medium.mu.Lock()
 	defer a.medium.mu.Unlock()
-	now := a.medium.now()
+	now := a.medium.watch.Elapsed()
 	return Load{Busy: a.busy - max(a.busyUntil-now, 0), Observed: now - a.since, Wireless: true}
 }
 
@@ -177,7 +175,7 @@ func (a *Antenna) Send(f Frame) error {
 // for what remains.
 func (a *Antenna) contend() {
 	m := a.medium
-	now := m.now()
+	now := m.watch.Elapsed()
 	if len(a.queue) > 0 && a.busyUntil <= now {
 		if arrived := a.transmit(a.queue[0], now); arrived || a.retries == retryLimit {
 			a.queue, a.retries = slices.Delete(a.queue, 0, 1), 0
