@@ -1,0 +1,204 @@
+package sim
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/tilecast/tilecast/pkg/geo"
+	"github.com/tilecast/tilecast/pkg/obu"
+)
+
+// causes are what a roadside LIDAR can see.
+var causes = []string{"stationaryVehicle", "hazardousLocation-ObstacleOnTheRoad", "humanPresenceOnTheRoad", "accident", "hazardousLocation-AnimalOnTheRoad"}
+
+// The information quality of a hazard's first report, and of its update.
+const unsure, sure = 3, 6
+
+// validityMargin lets a hazard expire soon after a run that is killed.
+const validityMargin = time.Minute
+
+// sighting is a hazard as the sensor posts it.
+type sighting struct {
+	ID                string  `json:"id"`
+	Latitude          float64 `json:"latitude"`
+	Longitude         float64 `json:"longitude"`
+	RelevanceDistance int     `json:"relevanceDistance"`
+	Cause             string  `json:"cause"`
+	Quality           int     `json:"quality"`
+	Validity          int     `json:"validity"`
+
+	number   int
+	actionID obu.ActionID
+}
+
+// sensor is a roadside LIDAR. It reports each hazard, updates it halfway
+// through its life with a better position, and cancels it.
+type sensor struct {
+	*run
+	client *http.Client
+	rng    *rand.Rand
+
+	mu      sync.Mutex
+	failed  int
+	unended []*sighting
+}
+
+func newSensor(r *run) *sensor {
+	transport := &http.Transport{TLSClientConfig: r.Vehicle.TLS.Clone(), MaxIdleConnsPerHost: 16}
+	return &sensor{run: r, client: &http.Client{Transport: transport, Timeout: 10 * time.Second}, rng: rand.New(rand.NewPCG(r.Seed, 2))}
+}
+
+// watch reports hazards until ctx ends, and returns once no request is under way.
+func (s *sensor) watch(ctx context.Context) {
+	var hazards sync.WaitGroup
+	defer hazards.Wait()
+	prefix := fmt.Sprintf("lidar-%04x", rand.N(1<<16)) // not seeded: two runs may share an edge
+	for number, wait := 1, min(s.HazardEvery, time.Second)/2; sleep(ctx, wait); number, wait = number+1, s.HazardEvery {
+		fleet := s.fleet.located()
+		if len(fleet) == 0 {
+			continue
+		}
+		// Just ahead of someone, so that it is on a road and somebody is owed it.
+		near, radius := fleet[s.rng.IntN(len(fleet))], s.Relevance.Radius(0)
+		at := geo.Destination(near.at, near.heading, min(radius/2, 60))
+		better := geo.Destination(at, 360*s.rng.Float64(), 10)
+		hazard := &sighting{
+			ID: fmt.Sprintf("%s-%d", prefix, number), number: number, Cause: causes[s.rng.IntN(len(causes))],
+			RelevanceDistance: int(s.Relevance), Validity: int((s.HazardLife + validityMargin).Seconds()),
+		}
+		hazards.Go(func() { s.follow(ctx, hazard, at, better) })
+	}
+}
+
+func (s *sensor) follow(ctx context.Context, hazard *sighting, first, better geo.Position) {
+	if !s.report(ctx, hazard, unsure, first) {
+		return
+	}
+	if sleep(ctx, s.HazardLife/2) && s.report(ctx, hazard, sure, better) && sleep(ctx, s.HazardLife/2) && s.report(ctx, hazard, cancellation, better) {
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.unended = append(s.unended, hazard)
+}
+
+// report sends one revision, and tells the judge. A request that has begun is
+// seen through, or nobody would know whether its warning was due.
+func (s *sensor) report(ctx context.Context, hazard *sighting, number int, at geo.Position) bool {
+	r := revision{number: number, area: geo.NewCircle(at, s.Relevance.Radius(0))}
+	hazard.Latitude, hazard.Longitude, hazard.Quality = at.Latitude, at.Longitude, number
+	present := within(r.area, s.fleet.located())
+	r.sent = time.Now()
+	if err := s.send(context.WithoutCancel(ctx), hazard, number == cancellation); err != nil {
+		s.Log.Error("the edge did not take a report", "id", hazard.ID, "error", err)
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.failed++
+		return false
+	}
+	s.judge.reported(hazard.actionID, r, present)
+	s.drawing.hazard(r)
+	if s.Story != nil {
+		sleep(ctx, storyDelay)
+		s.tell(hazard, r)
+	}
+	return true
+}
+
+func (s *sensor) send(ctx context.Context, hazard *sighting, cancel bool) error {
+	if cancel {
+		return s.call(ctx, http.MethodDelete, "/v1/events/"+hazard.ID, nil, nil)
+	}
+	body, err := json.Marshal(hazard)
+	if err != nil {
+		return err
+	}
+	return s.call(ctx, http.MethodPost, "/v1/events", body, &struct{ ActionID *obu.ActionID }{&hazard.actionID})
+}
+
+func (s *sensor) call(ctx context.Context, method, path string, body []byte, answer any) error {
+	request, err := http.NewRequestWithContext(ctx, method, strings.TrimSuffix(s.Edge, "/")+path, bytes.NewReader(body))
+	if err != nil {
+		return err
+	}
+	request.Header.Set("Content-Type", "application/json")
+	if s.SensorToken != "" {
+		request.Header.Set("Authorization", "Bearer "+s.SensorToken)
+	}
+	response, err := s.client.Do(request)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	text, err := io.ReadAll(io.LimitReader(response.Body, 16<<20))
+	if response.StatusCode/100 != 2 {
+		var problem struct{ Detail string }
+		_ = json.Unmarshal(text, &problem)
+		return fmt.Errorf("%s %s: %s: %.300q", method, path, response.Status, problem.Detail)
+	}
+	if err != nil || answer == nil {
+		return err
+	}
+	return json.Unmarshal(text, answer)
+}
+
+// clean cancels the hazards that the end of the run cut short.
+func (s *sensor) clean(ctx context.Context) {
+	defer s.client.CloseIdleConnections()
+	for _, hazard := range s.unended {
+		if err := s.send(ctx, hazard, true); err != nil {
+			s.Log.Warn("hazards are left on the edge until they expire", "error", err)
+			return
+		}
+	}
+}
+
+// storyDelay is how long the story waits for a report's receipts.
+const storyDelay = 250 * time.Millisecond
+
+// tell writes who has heard of a revision, and how soon.
+func (s *sensor) tell(hazard *sighting, r revision) {
+	what := fmt.Sprintf("%s at %.5f,%.5f", hazard.Cause, hazard.Latitude, hazard.Longitude)
+	verb := "warned"
+	if r.number == cancellation {
+		what, verb = "cancelled", "told"
+	} else if r.number == sure {
+		what, verb = "updated", "told"
+	}
+	who := "no vehicle is near"
+	if receipts := s.judge.receipts(hazard.actionID, r); len(receipts) > 0 {
+		const named = 6
+		var names []string
+		for _, receipt := range receipts[:min(len(receipts), named)] {
+			names = append(names, receipt.vehicle)
+		}
+		who = "vehicle " + names[0]
+		if len(names) > 1 {
+			who = "vehicles " + strings.Join(names, ", ")
+		}
+		if len(receipts) > named {
+			who += fmt.Sprintf(" and %d more", len(receipts)-named)
+		}
+		who = fmt.Sprintf("%s %s: first in %.1f ms, half in %.1f ms", verb, who, milliseconds(receipts[0].after), milliseconds(receipts[(len(receipts)-1)/2].after))
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	fmt.Fprintf(s.Story, "%s  hazard %d %s\n          %s\n", r.sent.Format(time.TimeOnly), hazard.number, what, who)
+}
+
+// sleep reports whether d passed before ctx ended.
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
+}
