@@ -22,6 +22,7 @@ const (
 	resumeAfter = 1500 * time.Millisecond
 
 	zoneCentre, zoneRadius = 700.0, 150.0 // metres along the road
+	braking                = 2.5          // m/s²
 	carTopSpeed            = 20           // m/s, as in the scenario
 )
 
@@ -104,8 +105,8 @@ func runAdvisory(ctx context.Context, s scenario, t trial) (advisoryRun, error) 
 			if car == nil {
 				continue
 			}
-			if limit, changed := car.limit(w.now()); changed && limit > 0 {
-				w.sumo.SetMaxSpeed(v.ID, limit)
+			if limit, changed := car.limit(w.now()); limit > 0 {
+				w.sumo.SetMaxSpeed(v.ID, max(limit, v.Fix.Speed-braking*w.step.Seconds()))
 				r.slowed[v.ID] = true
 			} else if changed {
 				w.sumo.SetMaxSpeed(v.ID, carTopSpeed)

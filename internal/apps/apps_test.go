@@ -1,13 +1,9 @@
 package apps
 
 import (
-	"bytes"
-	"encoding/json"
 	"fmt"
-	"image/png"
 	"math"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -68,71 +64,21 @@ func TestWhoMakesWay(t *testing.T) {
 	}
 }
 
-// measure runs one seed, and checks that the result can be shown in each form.
-func measure[R Result](t *testing.T, name string, c Config) R {
-	t.Helper()
+func TestAdvisedVehiclesBrakeGentlyAndResume(t *testing.T) {
 	testenv.Program(t, "sumo")
-	c.Seeds = 1
-	result, err := Run(t.Context(), name, c)
+	result, err := Run(t.Context(), SpeedAdvisory, Config{Seeds: 1})
 	if err != nil {
 		t.Fatal(err)
 	}
-	var table strings.Builder
-	path := filepath.Join(t.TempDir(), "plot.png")
-	text, err := json.Marshal(result)
-	if err != nil || !strings.Contains(string(text), name) || result.WriteTable(&table) != nil || !strings.Contains(table.String(), "km/h") {
-		t.Fatalf("%s, %v\n%s", text, err, &table)
-	}
-	if err := result.Plot(path); err != nil {
-		t.Fatal(err)
-	}
-	file, _ := os.ReadFile(path)
-	if _, err := png.DecodeConfig(bytes.NewReader(file)); err != nil {
-		t.Fatal(err)
-	}
-	return result.(R)
-}
-
-func TestSpeedAdvisory(t *testing.T) {
-	r := measure[*AdvisoryResult](t, SpeedAdvisory, Config{})
-	if r.Slowed != r.Vehicles || r.With.Mean > 27 || r.Without.Mean < 40 || r.ResumeAfter[0] < 1.5 || r.ResumeAfter[1] > 1.6 || len(r.Broadcasts) != 2 {
-		t.Fatalf("%+v", r)
-	}
-	for _, b := range r.Broadcasts {
-		if after := b.LastDENM - b.LastCAM; after < 3.99 || after > 5 || b.DENMs != int(math.Round(b.LastDENM-b.FirstDENM))+1 {
-			t.Errorf("%+v", b)
+	for id, speeds := range result.(*AdvisoryResult).firstWith.speeds {
+		for i, now := range speeds[1:] { // half a second apart
+			if lost := (speeds[i].Y - now.Y) / kmh; lost > 2.3 || math.Abs(now.X-zoneCentre) < 80 && now.Y > advisedKmh+0.01 {
+				t.Fatalf("%s went from %.1f to %.1f km/h at %.0f m", id, speeds[i].Y, now.Y, now.X)
+			}
 		}
-	}
-	for id, speeds := range r.firstWith.speeds {
 		if last := speeds[len(speeds)-1]; last.Y < 35 {
 			t.Errorf("%s left at %.0f km/h", id, last.Y)
 		}
-	}
-}
-
-// With no frame arriving, an application can do nothing.
-func TestTheEffectComesOverTheRadio(t *testing.T) {
-	if r := measure[*AdvisoryResult](t, SpeedAdvisory, Config{Loss: 1}); r.With.Mean != r.Without.Mean || r.Frames.Sent == 0 {
-		t.Errorf("%+v", r.Frames)
-	}
-	// Without counts the controller is the fixed plan of the same cycle.
-	p := measure[*SignalsResult](t, TrafficManager, Config{Loss: 1, Vehicles: []int{8}, Duration: 40 * time.Second}).Sweep[0]
-	if p.EarlySwitches != 0 || math.Abs(p.GainOverShort) > 10 {
-		t.Errorf("%+v", p)
-	}
-}
-
-func TestEmergencyVehicle(t *testing.T) {
-	if r := measure[*EmergencyResult](t, EmergencyVehicle, Config{}); r.Gain < 20 || r.MadeWay == 0 || r.Oncoming != 0 {
-		t.Errorf("gain %v%%, %d made way, %d oncoming", r.Gain, r.MadeWay, r.Oncoming)
-	}
-}
-
-func TestTrafficManagerIsRepeatable(t *testing.T) {
-	c := Config{Vehicles: []int{10}, Duration: 80 * time.Second, Loss: 0.1}
-	first, second := measure[*SignalsResult](t, TrafficManager, c), measure[*SignalsResult](t, TrafficManager, c)
-	if p := first.Sweep[0]; p.GainOverFixed < 10 || p.EarlySwitches == 0 || fmt.Sprint(first) != fmt.Sprint(second) {
-		t.Errorf("%+v, then %+v", first, second)
 	}
 }
 

@@ -231,7 +231,7 @@ func (s *Simulation) locate() error {
 }
 
 // SetMaxSpeed limits a vehicle to a speed in metres a second, from the next
-// step on. It brakes as hard as its type finds comfortable.
+// step on. One that is faster brakes as in an emergency.
 func (s *Simulation) SetMaxSpeed(vehicle string, speed float64) {
 	s.queued.add(cmdSetVehicle, variable(varMaxSpeed, vehicle).byte(typeDouble).double(speed))
 }
