@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"image/color"
 	"io"
+	"math"
 
 	"github.com/tilecast/tilecast/internal/chart"
 )
@@ -50,7 +51,7 @@ func (r *SignalsResult) add(vehicles int, runs [][plans]signalsRun) {
 // WriteTable implements [Result].
 func (r *SignalsResult) WriteTable(w io.Writer) error {
 	rows := [][]any{{"vehicles", "traffic manager", "fixed 40 s", "gain", "fixed 20 s", "gain", "actuated", "gain"}}
-	percent := func(gain float64) string { return fmt.Sprintf("%+.0f%%", gain) }
+	percent := func(gain float64) string { return fmt.Sprintf("%+d%%", int(math.Round(gain))) }
 	for _, p := range r.Sweep {
 		rows = append(rows, []any{
 			p.Vehicles, p.Managed, p.Fixed, percent(p.GainOverFixed), p.FixedShort, percent(p.GainOverShort), p.Actuated, percent(p.GainOverActuated),

@@ -29,7 +29,7 @@ const (
 // columnNames lists each quantity's names without case, accents or punctuation.
 // Where a file has two of them, the one that stands earlier here is used.
 var columnNames = [quantities][]string{
-	latitude:  strings.Fields("latitude lat latitud latitudine breitengrad breite breedtegraad"),
+	latitude:  strings.Fields("latitude lat latitud latitudine breitengrad breite breedtegraad"), //nolint:misspell // Italian
 	longitude: strings.Fields("longitude lon lng long longitud longitudine langengrad laengengrad lange laenge lengtegraad"),
 	timeStamp: strings.Fields("timestamp datetime time fechahora fechayhora dataora zeitstempel horodatage recordedat " +
 		"hora heure ora zeit uhrzeit tijd tiempo tempo temps unixtime epoch unix utc ts elapsed elapsedtime seconds t"),

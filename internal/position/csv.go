@@ -175,10 +175,10 @@ func (t *table) readFix(row []string) (Fix, error) {
 			continue
 		}
 		var err error
-		switch {
-		case q == latitude || q == longitude:
+		switch q {
+		case latitude, longitude:
 			values[q], err = parseDegrees(cell, q)
-		case q == altitude:
+		case altitude:
 			values[q], err = parseAltitude(cell, strings.Contains(t.cell(row, latitude), ","))
 		default:
 			values[q], err = textfile.ParseDecimal(cell)
