@@ -2373,6 +2373,7 @@ func (v *ToBeSignedCertificate) writeOER(w *oer.Writer) error {
 }
 
 func (v *ToBeSignedCertificate) readOER(r *oer.Reader) error {
+	start := r.Rest()
 	has, err := r.Uint(1)
 	if err != nil {
 		return err
@@ -2440,6 +2441,7 @@ func (v *ToBeSignedCertificate) readOER(r *oer.Reader) error {
 			return err
 		}
 	}
+	v.Raw = r.Since(start)
 	return nil
 }
 

@@ -960,6 +960,8 @@ type ToBeSignedCertificate struct {
 	CanRequestRollover     Optional[struct{}] // a NULL
 	EncryptionKey          Optional[PublicEncryptionKey]
 	VerifyKeyIndicator     VerificationKeyIndicator
+	// Raw is what the value was decoded from. Encoding ignores it.
+	Raw []byte
 }
 
 // ToBeSignedData is a SEQUENCE.

@@ -47,7 +47,7 @@ var targets = []target{{
 	modules: []string{"IEEE1609dot2BaseTypes.asn", "IEEE1609dot2.asn"},
 	roots:   []string{"Ieee1609Dot2Data", "CertificateBase", "ToBeSignedCertificate", "ToBeSignedData", "SignerIdentifier", "Signature"},
 	binary:  (*generator).oer, binaryName: "oer",
-	raw: []string{"ToBeSignedData", "CertificateBase"},
+	raw: []string{"ToBeSignedData", "ToBeSignedCertificate", "CertificateBase"},
 }}
 
 func main() {
