@@ -5,6 +5,7 @@ package security
 import (
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/tilecast/tilecast/internal/ieee1609"
 )
@@ -58,6 +59,25 @@ func (e *Envelope) Signed() *ieee1609.SignedData {
 		return nil
 	}
 	return &e.data.Content.SignedData
+}
+
+// GenerationTime returns when the envelope says it was signed, or the zero time.
+func (e *Envelope) GenerationTime() time.Time {
+	if data := e.Signed(); data != nil && data.TbsData.HeaderInfo.GenerationTime.Present {
+		return fromTime64(data.TbsData.HeaderInfo.GenerationTime.Value)
+	}
+	return time.Time{}
+}
+
+// Signer returns the HashedId8 of the signer's certificate if the envelope names
+// one, and whether it carries the whole certificate.
+func (e *Envelope) Signer() (id [8]byte, whole, ok bool) {
+	signer := &e.data.Content.SignedData.Signer
+	if len(signer.Certificate) == 0 {
+		return signer.Digest, false, signer.Choice == ieee1609.SignerIdentifierDigest
+	}
+	encoded, err := canonical(&signer.Certificate[0])
+	return idOf(hashCertificate(&signer.Certificate[0], encoded)), true, err == nil
 }
 
 // Open returns the packet in an envelope, from its common header on, without
