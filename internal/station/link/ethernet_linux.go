@@ -29,21 +29,17 @@ func openEthernet(name string) (port, error) {
 	if device.Flags&net.FlagUp == 0 {
 		return nil, fmt.Errorf("interface %s is down: run `ip link set %[1]s up`", name)
 	}
-	if device.Flags&net.FlagRunning == 0 && !hasCarrier(device) {
+	if !hasCarrier(device) {
 		return nil, noCarrier(name)
+	}
+	if err := awaitLinkWatch(device, func(s linkState) bool { return s.running }); err != nil {
+		return nil, err
 	}
 	return listenRaw(device)
 }
 
 func noCarrier(name string) error {
 	return fmt.Errorf("interface %s has no carrier: check its cable, or bring up the other end of a veth pair", name)
-}
-
-// hasCarrier asks for IFF_LOWER_UP. The kernel sets IFF_RUNNING, which is all
-// that package net shows, up to a second later.
-func hasCarrier(device *net.Interface) bool {
-	flags, err := interfaceFlags(device.Index)
-	return err == nil && flags&unix.IFF_LOWER_UP != 0
 }
 
 func listenRaw(device *net.Interface) (*ethernetPort, error) {

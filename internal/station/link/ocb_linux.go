@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -20,6 +19,8 @@ type ocbPort struct {
 
 // userPriorities are the 802.1D priorities of the DCC profiles, which select
 // voice, video, best effort and background (TS 102 636-4-2, clause 8).
+// Mainline Linux heeds them only towards a station that it knows, and sends
+// broadcasts as best effort: see __ieee80211_select_queue in net/mac80211/wme.c.
 var userPriorities = [LowestProfile + 1]int{6, 5, 0, 1}
 
 // priorityBase marks a socket priority as an 802.1D one: see
@@ -73,7 +74,7 @@ func (p *ocbPort) tune(device *net.Interface) error {
 			return p.explain("set its transmit power", err)
 		}
 	}
-	return p.awaitCarrier(device)
+	return awaitLinkWatch(device, func(s linkState) bool { return s.operational })
 }
 
 func (p *ocbPort) join(device *net.Interface) error {
@@ -92,6 +93,10 @@ func (p *ocbPort) join(device *net.Interface) error {
 	if err := setInterfaceUp(device.Index, true); err != nil {
 		return p.explain("bring it up", err)
 	}
+	// Or a state left from before would pass for the end of the join.
+	if err := awaitLinkWatch(device, func(s linkState) bool { return !s.operational }); err != nil {
+		return err
+	}
 	// nl80211_parse_chandef gives EINVAL for a channel that is unknown, disabled or not to be used at this width.
 	if err := p.wireless.join(p.config.megahertz); errors.Is(err, unix.EINVAL) {
 		return fmt.Errorf("%s may not use %d MHz at a width of 10 MHz: the driver must list the channel (`iw phy`) and the regulatory domain must allow it (`iw reg get`); see docs/radio.md: %w",
@@ -100,18 +105,6 @@ func (p *ocbPort) join(device *net.Interface) error {
 		return p.explain("join the channel", err)
 	}
 	return nil
-}
-
-// awaitCarrier waits for IFF_RUNNING. Until the kernel's link watch has seen the
-// carrier, up to a second after the join, the interface discards what is sent.
-func (p *ocbPort) awaitCarrier(device *net.Interface) error {
-	for deadline := time.Now().Add(10 * time.Second); time.Now().Before(deadline); time.Sleep(10 * time.Millisecond) {
-		flags, err := interfaceFlags(device.Index)
-		if err != nil || flags&unix.IFF_RUNNING != 0 {
-			return err
-		}
-	}
-	return fmt.Errorf("%s joined the channel but did not come up: see `dmesg`", device.Name)
 }
 
 func (p *ocbPort) explain(step string, err error) error {
