@@ -32,12 +32,17 @@ type vehicleFlags struct {
 	Margin    float64       `group:"Tiles" default:"56" help:"Hold every tile within so many metres."`
 	Lookahead time.Duration `group:"Tiles" default:"4s" help:"Also hold the tiles that lie this long ahead."`
 	Linger    time.Duration `group:"Tiles" default:"3s" help:"Keep a tile this long after it was needed."`
+
+	PKI pkiFlags `embed:""`
 }
 
 func (f vehicleFlags) config(log *slog.Logger) (obu.Config, error) {
 	cfg := obu.Defaults()
 	cfg.Broker, cfg.Radio, cfg.Token, cfg.NoCAMs, cfg.Log = f.Broker, f.Radio, f.Token, f.NoCAMs, log
 	cfg.Zoom, cfg.Margin, cfg.Lookahead, cfg.Linger = f.Zoom, f.Margin, f.Lookahead, f.Linger
+	cfg.PKI = obu.PKI{
+		Dir: f.PKI.PKI, Policy: f.PKI.PKIPolicy, MaxCAMAge: f.PKI.PKIMaxCAMAge, MaxDENMAge: f.PKI.PKIMaxDENMAge, Countries: f.PKI.PKICountries,
+	}
 	secure, err := certs.Files{CA: f.TLSCA, Cert: f.TLSCert, Key: f.TLSKey}.Client(log)
 	if err == nil {
 		cfg.TLS = secure()

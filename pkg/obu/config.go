@@ -36,6 +36,9 @@ type Config struct {
 	// NoCAMs keeps the vehicle from telling others where it is.
 	NoCAMs bool
 
+	// PKI, where it has a folder, signs all that is sent and verifies all that arrives.
+	PKI PKI
+
 	// Zoom is that of the tiles.
 	Zoom int
 	// Margin is the distance, in metres, within which every tile is held.
@@ -56,6 +59,21 @@ type Config struct {
 	OnTile func(TileChange)
 	// Log may be nil.
 	Log *slog.Logger
+}
+
+// PKI describes signing and verification (ETSI TS 103 097). Without a Dir the
+// vehicle sends unsigned, and reads signed packets without a check.
+type PKI struct {
+	// Dir holds the certificates to trust, and the vehicle's tickets with their
+	// keys. One that sends no CAMs needs no ticket. It is read again as it changes.
+	Dir string
+	// Policy is what becomes of a packet that does not verify: "strict", the
+	// default, drops it; "report" marks it; "off" checks nothing.
+	Policy string
+	// MaxCAMAge and MaxDENMAge bound the age of a signature. Zero is 2 s and 10 minutes.
+	MaxCAMAge, MaxDENMAge time.Duration
+	// Countries, in UN M49 codes, refuses a certificate that lists only others.
+	Countries []uint16
 }
 
 // Defaults returns the configuration of a passenger car, with no link yet.

@@ -19,6 +19,7 @@ import (
 	"github.com/tilecast/tilecast/internal/station"
 	"github.com/tilecast/tilecast/internal/station/den"
 	"github.com/tilecast/tilecast/internal/station/link"
+	"github.com/tilecast/tilecast/internal/station/security"
 	"github.com/tilecast/tilecast/pkg/its"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 )
@@ -28,15 +29,17 @@ var ErrClosed = errors.New("the vehicle has stopped")
 
 // Vehicle is an on-board unit. It is safe for concurrent use.
 type Vehicle struct {
-	config     Config
-	counters   counters
-	link       link.Link // nil without a radio
-	session    *session  // nil without a broker
-	station    *station.Station
-	originator *den.Originator
-	started    time.Time
-	done       chan struct{}
-	telling    sync.Mutex // held while OnWarning runs
+	config       Config
+	counters     counters
+	link         link.Link // nil without a radio
+	session      *session  // nil without a broker
+	station      *station.Station
+	security     *security.Entity   // nil without a PKI
+	stopWatching context.CancelFunc // the PKI's folder
+	originator   *den.Originator
+	started      time.Time
+	done         chan struct{}
+	telling      sync.Mutex // held while OnWarning runs
 
 	mu       sync.Mutex
 	running  bool
@@ -50,7 +53,7 @@ type Vehicle struct {
 }
 
 // New checks a configuration and opens the radio, which Run closes.
-func New(cfg Config) (*Vehicle, error) {
+func New(cfg Config) (_ *Vehicle, err error) {
 	if err := cfg.validate(); err != nil {
 		return nil, err
 	}
@@ -60,15 +63,21 @@ func New(cfg Config) (*Vehicle, error) {
 	if cfg.StationID == 0 {
 		cfg.StationID = 1 + rand.Uint32N(math.MaxUint32)
 	}
+	watching, stopWatching := context.WithCancel(context.Background())
 	v := &Vehicle{
-		config: cfg, started: time.Now(), done: make(chan struct{}), fix: Lost(),
+		stopWatching: stopWatching,
+		config:       cfg, started: time.Now(), done: make(chan struct{}), fix: Lost(),
 		live: map[ActionID]Warning{}, reported: map[its.SequenceNumber]struct{}{},
 		tiles: tileHolder{cfg.Zoom, cfg.Margin, cfg.Lookahead, cfg.Linger, map[quadkey.Tile]time.Duration{}},
 		// Nothing is kept across restarts, so a fixed start would meet the last run's events.
 		originator: den.NewOriginator(its.StationId(cfg.StationID), its.SequenceNumber(rand.Uint32()), nil),
 	}
 	own := station.Config{Log: cfg.Log, ID: cfg.StationID, Type: cfg.StationType, OnWarning: v.warn}
-	var err error
+	defer func() {
+		if err != nil {
+			_ = v.release()
+		}
+	}()
 	if cfg.Broker != "" {
 		if v.session, err = newSession(cfg, &v.counters, v.tileChanged, v.receive); err != nil {
 			return nil, err
@@ -77,24 +86,41 @@ func New(cfg Config) (*Vehicle, error) {
 	if v.hasUplink() {
 		own.Uplink = v.uplink
 	}
+	own.CAMs = !cfg.NoCAMs && (cfg.Radio != "" || cfg.Modem != nil || v.hasUplink())
+	v.security, err = security.Load(watching, security.Config{
+		Dir: cfg.PKI.Dir, Policy: security.Policy(cfg.PKI.Policy), Signs: own.CAMs,
+		MaxCAMAge: cfg.PKI.MaxCAMAge, MaxDENMAge: cfg.PKI.MaxDENMAge, Countries: cfg.PKI.Countries, Log: cfg.Log,
+	})
+	if err != nil {
+		return nil, err
+	}
+	own.Signer, own.Verifier, own.Strict = v.security.Signer(), v.security.Verifier(), v.security.Strict()
 	if cfg.Modem != nil {
 		v.link = modemLink{cfg.Modem, link.RandomAddress()}
 	} else if cfg.Radio != "" {
-		if v.link, err = link.Open(cfg.Radio, link.Options{Log: cfg.Log}); err != nil {
+		radio, err := link.Open(cfg.Radio, link.Options{Log: cfg.Log})
+		if err != nil {
 			return nil, err
 		}
+		v.link = radio
 	}
-	own.Link, own.CAMs = v.link, !cfg.NoCAMs && (v.link != nil || v.hasUplink())
+	own.Link = v.link
 
 	v.telling.Lock() // a warning may come at once, and its receiver may call the vehicle
 	defer v.telling.Unlock()
 	if v.station, err = station.New(own); err != nil {
-		if v.link != nil {
-			_ = v.link.Close()
-		}
 		return nil, err
 	}
 	return v, nil
+}
+
+// release gives back what New has taken.
+func (v *Vehicle) release() error {
+	v.stopWatching()
+	if v.link == nil {
+		return nil
+	}
+	return v.link.Close()
 }
 
 func (v *Vehicle) hasUplink() bool { return v.session != nil && v.config.Token != "" }
@@ -116,9 +142,7 @@ func (v *Vehicle) Run(ctx context.Context) (err error) {
 		<-ctx.Done()
 	}
 	v.station.Close()
-	if v.link != nil {
-		err = errors.Join(err, v.link.Close())
-	}
+	err = errors.Join(err, v.release())
 	v.telling.Lock()
 	defer v.telling.Unlock()
 	close(v.done)
@@ -215,6 +239,9 @@ func (v *Vehicle) Warnings() []Warning {
 // zero. The names of the MQTT link's counts begin with "mqtt_".
 func (v *Vehicle) Counters() map[string]uint64 {
 	all := v.station.Counters()
+	for name, n := range v.security.Counters() {
+		all["pki_"+name] = n
+	}
 	maps.DeleteFunc(all, func(_ string, n uint64) bool { return n == 0 })
 	v.counters.mu.Lock()
 	defer v.counters.mu.Unlock()

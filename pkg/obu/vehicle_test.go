@@ -17,8 +17,11 @@ import (
 	"github.com/mochi-mqtt/server/v2/listeners"
 
 	"github.com/tilecast/tilecast/internal/station"
+	"github.com/tilecast/tilecast/internal/station/den"
+	"github.com/tilecast/tilecast/internal/station/security"
 	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/pkg/geo"
+	"github.com/tilecast/tilecast/pkg/geonet"
 	"github.com/tilecast/tilecast/pkg/its"
 )
 
@@ -212,6 +215,47 @@ func TestUplinkCarriesCAMsAndReports(t *testing.T) {
 	broker.publish(t, middle, packet)
 	if got := own.await(t, 1); got[0].ActionID.StationID != 7 {
 		t.Errorf("the vehicle was warned of its own hazard: %v", got)
+	}
+}
+
+func TestVerificationPolicy(t *testing.T) {
+	ours, theirs := t.TempDir(), t.TempDir()
+	packets := make([][]byte, 3)
+	events := den.NewOriginator(7, 1, nil)
+	for i, dir := range []string{"", theirs, ours} {
+		if dir != "" {
+			if _, err := security.InitLab(dir, security.TicketRequest{}, time.Now().Add(-time.Hour)); err != nil {
+				t.Fatal(err)
+			}
+		}
+		keys, err := security.Load(t.Context(), security.Config{Dir: dir})
+		if err != nil {
+			t.Fatal(err)
+		}
+		rsu := newRoadside(t, station.Config{Signer: keys.Signer()})
+		rsu.events = events
+		_, packets[i] = rsu.trigger(accidentAt(middle, 600))
+	}
+	for pki, want := range map[[2]string][]string{
+		{"", ""}:         {"unsigned", "unverified", "unverified"},
+		{ours, ""}:       {"verified"},
+		{ours, "report"}: {"unsigned", "refused", "verified"},
+	} {
+		addr := testenv.FreeAddr(t)
+		broker := startBroker(t, tcp(addr))
+		v, warnings := run(t, func(c *Config) { c.Broker, c.Token, c.PKI = addr, "secret", PKI{Dir: pki[0], Policy: pki[1]} })
+		moveTo(t, v, At(middle))
+		for _, packet := range packets {
+			broker.publish(t, middle, packet)
+		}
+		var got []string
+		for _, w := range warnings.await(t, len(want)) {
+			got = append(got, w.Trust)
+		}
+		var cam geonet.Packet
+		if err := cam.UnmarshalBinary(broker.uplink.await(t, 1)[0]); err != nil || cam.Basic.Secured != (pki[0] != "") || !slices.Equal(got, want) {
+			t.Errorf("%q: warnings %v, want %v; its CAM is signed: %v, %v", pki, got, want, cam.Basic.Secured, err)
+		}
 	}
 }
 
