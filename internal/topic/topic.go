@@ -16,3 +16,10 @@ const (
 
 // ServiceUser is the name that the services log in with.
 const ServiceUser = "service"
+
+// Whoever publishes on StatusAsk gets the state of the stack and of each broker, as JSON.
+const (
+	StatusAsk    = "status/ask"
+	StatusStack  = "status/stack"
+	StatusBroker = "status/broker"
+)

@@ -5,6 +5,7 @@ package broker
 
 import (
 	"context"
+	"crypto/rand"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -55,6 +56,7 @@ type broker struct {
 	// there are two views of one server: a thrifty one and a roomy one.
 	forVehicles, forServices *mqtt.Server
 
+	name     string // random, to tell replicas apart
 	hub      hub
 	sessions sessions
 	replicas *replicas
@@ -118,6 +120,7 @@ func Run(ctx context.Context, cfg Config) error {
 
 func newBroker(cfg Config) (*broker, error) {
 	b := &broker{
+		name:            rand.Text()[:8],
 		sessions:        sessions{all: map[*client]string{}, byID: map[string]*client{}},
 		servicePassword: token.Hash(cfg.ServicePassword),
 		settings:        cfg.Settings,

@@ -25,7 +25,7 @@ type client struct {
 	connect []byte
 	// local is set on the edge's own listener, which is for its services alone.
 	local bool
-	done    chan struct{}
+	done  chan struct{}
 
 	login     login
 	version   byte
@@ -36,7 +36,7 @@ type client struct {
 	// Guarded by the hub's lock.
 	filters   []*filter
 	resumed   []*filter // those of the session, until it is established
-	searching int // filters with a '+'
+	searching int       // filters with a '+'
 	met       uint64
 	firstMet  int
 

@@ -26,6 +26,9 @@ func (b *broker) route(from *client, pk *packets.Packet) bool {
 	if from != nil {
 		b.replicas.sharePublish(pk)
 	}
+	if pk.TopicName == topic.StatusAsk {
+		go b.publishStatus()
+	}
 	if !inTrees(pk.TopicName) {
 		return true
 	}

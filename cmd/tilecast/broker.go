@@ -1,0 +1,31 @@
+package main
+
+import (
+	"context"
+	"log/slog"
+
+	"github.com/tilecast/tilecast/services/broker"
+)
+
+func init() {
+	commands = append(commands, command{"broker", groupServices, "Serve MQTT, with warnings routed by place.", &brokerCommand{}})
+}
+
+type brokerCommand struct {
+	HTTP    string       `default:"127.0.0.1:8082" help:"Address of health, metrics and MQTT over WebSocket."`
+	MQTT    string       `default:"127.0.0.1:1883" help:"Address of MQTT."`
+	Login   loginFlags   `embed:""`
+	NATS    natsFlags    `embed:""`
+	Service serviceFlags `embed:""`
+}
+
+func (c *brokerCommand) Run(ctx context.Context, log *slog.Logger) error {
+	live, err := c.Service.live(ctx, log)
+	if err != nil {
+		return err
+	}
+	return broker.Run(ctx, broker.Config{
+		HTTP: c.HTTP, MQTT: c.MQTT, TLS: c.Service.tls(), ServicePassword: c.Login.ServicePassword, Tokens: c.Login.Tokens,
+		NATS: c.NATS.NATS, Edge: c.NATS.EdgeName, Settings: live, Log: log,
+	})
+}

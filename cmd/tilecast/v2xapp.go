@@ -1,0 +1,36 @@
+package main
+
+import (
+	"context"
+	"log/slog"
+
+	"github.com/tilecast/tilecast/services/v2xapp"
+)
+
+func init() {
+	commands = append(commands, command{"v2xapp", groupServices, "Serve the REST routes for events, and the live map.", &v2xappCommand{}})
+}
+
+// appFlags are those of the V2X app, alone or in an edge.
+type appFlags struct{}
+
+func (appFlags) config() v2xapp.Config { return v2xapp.Config{} }
+
+type v2xappCommand struct {
+	HTTP       string       `default:"127.0.0.1:8080" help:"Address to listen on."`
+	Broker     string       `default:"mqtt://127.0.0.1:1883" help:"The broker: mqtt://, mqtts://, ws:// or wss://HOST:PORT."`
+	Geoservice string       `default:"http://127.0.0.1:8081" help:"The geoservice."`
+	Login      loginFlags   `embed:""`
+	App        appFlags     `embed:""`
+	Service    serviceFlags `embed:""`
+}
+
+func (c *v2xappCommand) Run(ctx context.Context, log *slog.Logger) (err error) {
+	cfg := c.App.config()
+	if cfg.Settings, err = c.Service.live(ctx, log); err != nil {
+		return err
+	}
+	cfg.HTTP, cfg.TLS, cfg.Broker, cfg.Geoservice, cfg.Log = c.HTTP, c.Service.tls(), c.Broker, c.Geoservice, log
+	cfg.Tokens, cfg.ServicePassword = c.Login.Tokens, c.Login.ServicePassword
+	return v2xapp.Run(ctx, cfg)
+}

@@ -1,0 +1,164 @@
+package stack
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"sync"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tilecast/tilecast/internal/interchange"
+	"github.com/tilecast/tilecast/internal/mesh"
+	"github.com/tilecast/tilecast/internal/place"
+	"github.com/tilecast/tilecast/internal/station/den"
+	"github.com/tilecast/tilecast/internal/station/router"
+	"github.com/tilecast/tilecast/pkg/its"
+	"github.com/tilecast/tilecast/pkg/quadkey"
+	pb "github.com/tilecast/tilecast/proto"
+)
+
+// share hands a revision to the neighbours and the interchange. What came from
+// either goes to neither: its origin reaches them itself.
+func (l *leader) share(e *event) {
+	if l.federation != nil && e.forNeighbours() {
+		l.federation.Send(meshItem(e.Event, e.payloads))
+	}
+	if l.interchange == nil || !e.local() || e.payloads.GetGeonetworking() == nil {
+		return
+	}
+	w := interchange.Warning{
+		Key: den.Key(e.management.ActionId), Revision: e.GetReferenceTime(), Expiry: e.expiry(),
+		Position: e.position(), Area: e.area, Packet: e.payloads.GetGeonetworking(), DENM: e.GetDenm(),
+	}
+	if cause := e.GetRequest().GetSituationContainer().GetEventType(); cause != nil { // a cancellation's request is its event's
+		w.Cause, w.SubCause = uint8(cause.GetCauseCode()), uint8(cause.GetSubCauseCode())
+	}
+	for _, former := range e.GetFormer() {
+		if area, err := areaOf(former, w.Position); err == nil && area.Validate() == nil {
+			w.Former = append(w.Former, area)
+		}
+	}
+	l.interchange.Publish(w)
+}
+
+func (e *event) forNeighbours() bool {
+	return e.GetSource() != pb.Event_NEIGHBOUR && e.GetSource() != pb.Event_INTERCHANGE && e.payloads.GetGeonetworking() != nil
+}
+
+// meshItem is an event for the edges that it touches or has touched.
+func meshItem(record *pb.Event, payloads *pb.Payloads) mesh.Item {
+	body, _ := proto.Marshal(&pb.Event{Place: record.GetPlace(), Former: record.GetFormer(), Geonetworking: payloads.GetGeonetworking()})
+	regions := sync.OnceValue(func() (regions []*quadkey.Region) {
+		for _, p := range append([]*pb.Place{record.GetPlace()}, record.GetFormer()...) {
+			if region, err := place.Region(p); err == nil {
+				regions = append(regions, region)
+			}
+		}
+		return regions
+	})
+	return mesh.Item{Body: body, Touches: func(t quadkey.Tile) bool {
+		return slices.ContainsFunc(regions(), func(r *quadkey.Region) bool { return r.Relate(t) != quadkey.Outside })
+	}}
+}
+
+// federate joins the other edges, if this one has a region.
+func (l *leader) federate() (leave func(), err error) {
+	urls := cmp.Or(l.Federation, l.NATS)
+	if len(l.region) == 0 || urls == "" {
+		return func() {}, nil
+	}
+	conn, err := mesh.Dial(urls, "federation", l.TLS, l.Log)
+	if err != nil {
+		return nil, fmt.Errorf("--federation: %w", err)
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	member, err := mesh.Join(conn, mesh.Config{
+		Subject: "tilecast.federation", Region: l.region, Log: l.Log,
+		Live: l.liveForNeighbours, Receive: l.onNeighbour, Dropped: l.metrics.drop,
+	})
+	if err != nil {
+		conn.Close()
+		return nil, fmt.Errorf("--federation: %w", err)
+	}
+	l.federation = member
+	return func() { member.Leave(); conn.Close() }, nil
+}
+
+func (l *leader) liveForNeighbours() []mesh.Item {
+	var live []event
+	l.mu.Lock()
+	for _, e := range l.table.byKey {
+		if e.forNeighbours() {
+			live = append(live, event{Event: e.Event, payloads: e.payloads})
+		}
+	}
+	l.mu.Unlock()
+	items := make([]mesh.Item, len(live))
+	for i := range live {
+		items[i] = meshItem(live[i].Event, live[i].payloads)
+	}
+	return items
+}
+
+func (l *leader) onNeighbour(body []byte) {
+	var record pb.Event
+	err := proto.Unmarshal(body, &record)
+	for _, p := range append([]*pb.Place{record.GetPlace()}, record.GetFormer()...) {
+		if err == nil {
+			_, err = place.Region(p)
+		}
+	}
+	if err != nil || len(record.GetFormer()) > maxFormer {
+		l.metrics.relay(pb.Event_NEIGHBOUR, "invalid")
+	} else if in, ok := l.accept(record.GetGeonetworking(), pb.Event_NEIGHBOUR); ok {
+		l.relay(in, pb.Event_NEIGHBOUR, &record)
+	}
+}
+
+func (l *leader) openInterchange() (err error) {
+	config := l.Interchange
+	if config.URL == "" {
+		return nil
+	}
+	config.Publication = cmp.Or(config.Publication, strconv.FormatUint(uint64(l.id), 10))
+	if len(config.Region) == 0 {
+		config.Region = l.Region
+	}
+	config.Deliver, config.Clock, config.Log = l.onInterchange, l.Clock, l.Log
+	l.interchange, err = interchange.New(config)
+	return err
+}
+
+func (l *leader) onInterchange(m interchange.Message) {
+	if m.Form == interchange.BareDENM {
+		// A bare DENM has no signature to check: the interchange's TLS vouches for
+		// it, and the packet around it is this station's own.
+		if in, err := l.wrap(m.Body); err != nil {
+			l.metrics.relay(pb.Event_INTERCHANGE, "invalid")
+			l.warn("DENM from the interchange refused", "publisher", m.PublisherID, "error", err)
+		} else {
+			l.relay(in, pb.Event_INTERCHANGE, nil)
+		}
+	} else if in, ok := l.accept(m.Body, pb.Event_INTERCHANGE); ok {
+		l.relay(in, pb.Event_INTERCHANGE, nil)
+	}
+}
+
+func (l *leader) wrap(uper []byte) (router.Indication, error) {
+	in := router.Indication{Payload: uper}
+	m, err := its.DecodeDENM(uper)
+	if err != nil {
+		return in, err
+	}
+	e := &event{Event: &pb.Event{Denm: uper}, management: m.Denm.Management}
+	if e.area, err = den.Area(m); err != nil {
+		return in, err
+	}
+	if in.Raw, err = l.station.Build(l.broadcast(e)); err == nil {
+		_, _ = l.station.Accept(in.Raw) // only for the LDM
+	}
+	return in, err
+}
