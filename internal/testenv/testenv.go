@@ -3,10 +3,13 @@
 package testenv
 
 import (
+	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
+	"sync"
 	"testing"
 	"time"
 )
@@ -67,15 +70,29 @@ func Shared(t testing.TB, name string) string {
 	return path
 }
 
-// FreeAddr returns a loopback TCP address that nothing listens on.
+// claims holds the UDP sockets by which this process claims its ports.
+var claims sync.Map
+
+// FreeAddr returns a loopback TCP address that nothing listens on, and that
+// stays free while a server there restarts: it lies below the ports that the
+// system hands out, and a UDP socket on its twin keeps other tests off it.
 func FreeAddr(t testing.TB) string {
 	t.Helper()
-	l, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
+	const first, count = 12000, 10000
+	for range 1000 {
+		port := first + rand.IntN(count)
+		claim, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: port + count})
+		if err != nil {
+			continue
+		}
+		claims.Store(claim, nil)
+		if l, err := net.Listen("tcp", "127.0.0.1:"+strconv.Itoa(port)); err == nil {
+			defer l.Close()
+			return l.Addr().String()
+		}
 	}
-	defer l.Close()
-	return l.Addr().String()
+	t.Fatal("no free port")
+	return ""
 }
 
 // Eventually polls until holds is true. Its deadline only ends a broken test,
