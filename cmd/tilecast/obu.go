@@ -23,6 +23,7 @@ type vehicleFlags struct {
 	Broker  string `group:"Links" placeholder:"URL" help:"MQTT broker: mqtt://, mqtts://, ws:// or wss://HOST:PORT."`
 	Radio   string `group:"Links" placeholder:"URL" help:"ITS-G5 radio: ocb://wlan0?channel=180, eth://veth0 or udp://HOST:PORT?listen=ADDR."`
 	Token   string `group:"Links" help:"A vehicle's token, as the MQTT password. With it, CAMs and reports go on the uplink."`
+	User    string `group:"Links" default:"vehicle" help:"MQTT user name that goes with the token."`
 	NoCAMs  bool   `group:"Links" name:"no-cams" help:"Send no CAMs."`
 	TLSCA   string `group:"Links" name:"tls-ca" placeholder:"FILE" help:"PEM certificates to trust in place of the system's."`
 	TLSCert string `group:"Links" name:"tls-cert" placeholder:"FILE" help:"PEM certificate to show to a server that asks."`
@@ -38,7 +39,7 @@ type vehicleFlags struct {
 
 func (f vehicleFlags) config(log *slog.Logger) (obu.Config, error) {
 	cfg := obu.Defaults()
-	cfg.Broker, cfg.Radio, cfg.Token, cfg.NoCAMs, cfg.Log = f.Broker, f.Radio, f.Token, f.NoCAMs, log
+	cfg.Broker, cfg.Radio, cfg.Token, cfg.User, cfg.NoCAMs, cfg.Log = f.Broker, f.Radio, f.Token, f.User, f.NoCAMs, log
 	cfg.Zoom, cfg.Margin, cfg.Lookahead, cfg.Linger = f.Zoom, f.Margin, f.Lookahead, f.Linger
 	cfg.PKI = obu.PKI{
 		Dir: f.PKI.PKI, Policy: f.PKI.PKIPolicy, MaxCAMAge: f.PKI.PKIMaxCAMAge, MaxDENMAge: f.PKI.PKIMaxDENMAge, Countries: f.PKI.PKICountries,

@@ -56,6 +56,16 @@ func newSensor(r *run) *sensor {
 	return &sensor{run: r, client: &http.Client{Transport: transport, Timeout: 10 * time.Second}, rng: rand.New(rand.NewPCG(r.Seed, 2))}
 }
 
+// awaitEdge gives an edge that is just starting time to become ready.
+func (s *sensor) awaitEdge(ctx context.Context) error {
+	for deadline := time.Now().Add(patience); ; {
+		err := s.call(ctx, http.MethodGet, "/readyz", nil, nil)
+		if err == nil || time.Now().After(deadline) || !sleep(ctx, 20*time.Millisecond) {
+			return err
+		}
+	}
+}
+
 // watch reports hazards until ctx ends, and returns once no request is under way.
 func (s *sensor) watch(ctx context.Context) {
 	var hazards sync.WaitGroup

@@ -11,7 +11,6 @@ import (
 	"log/slog"
 	"math"
 	"math/rand/v2"
-	"net/http"
 	"strings"
 	"time"
 
@@ -65,6 +64,8 @@ type Config struct {
 	Trace, Plot string
 	// Story, if set, is told of each report and who was warned.
 	Story io.Writer
+	// Started, if set, is called once the edge is ready and the vehicles have subscribed.
+	Started func()
 	// Progress, if set, is called each second.
 	Progress func(elapsed time.Duration, vehicles int, score Score)
 	Log      *slog.Logger
@@ -140,7 +141,7 @@ func Run(ctx context.Context, cfg Config) (result Result, err error) {
 	}
 	sensor := newSensor(r)
 	if cfg.HazardEvery > 0 {
-		if err := sensor.call(ctx, http.MethodGet, "/readyz", nil, nil); err != nil {
+		if err := sensor.awaitEdge(ctx); err != nil {
 			return result, fmt.Errorf("--edge is not ready: %w", err)
 		}
 	}
@@ -187,6 +188,9 @@ func (r *run) drive(ctx context.Context, move movement, sensor *sensor) (reached
 		if began.IsZero() {
 			if err := r.fleet.settle(ctx); err != nil {
 				return err
+			}
+			if r.Started != nil {
+				r.Started()
 			}
 			began, shown = time.Now(), time.Now()
 			go func() {

@@ -23,6 +23,8 @@ type Config struct {
 	// Token is the MQTT password. With one, the vehicle also publishes its CAMs
 	// and its own DENMs on the uplink.
 	Token string
+	// User goes with the token, for a broker that minds the name.
+	User string
 	// TLS is for mqtts:// and wss://. Nil trusts the system's roots.
 	TLS *tls.Config
 

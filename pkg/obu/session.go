@@ -1,6 +1,7 @@
 package obu
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -87,7 +88,7 @@ func newSession(cfg Config, counters *counters, onTile func(TileChange), onPacke
 		SetDefaultPublishHandler(func(_ mqtt.Client, m mqtt.Message) { onPacket(m.Topic(), m.Payload()) })
 	options.Servers, options.MaxIncomingPacketSize = []*url.URL{broker}, maxPacket
 	if cfg.Token != "" {
-		options.SetUsername("vehicle").SetPassword(cfg.Token)
+		options.SetUsername(cmp.Or(cfg.User, "vehicle")).SetPassword(cfg.Token)
 	}
 	return &session{
 		options: *options, log: cfg.Log.With("broker", broker.Host), counters: counters, onTile: onTile,
