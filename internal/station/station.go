@@ -111,7 +111,7 @@ func New(config Config) (*Station, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.warnings.table = den.NewReceiver(den.ReceiverConfig{Clock: config.Clock, MaxEvents: ldm.MaxEvents, Expired: s.expire})
+	s.warnings.table = den.NewReceiver(den.ReceiverConfig{Clock: lockedClock{config.Clock, &s.warnings.mu}, MaxEvents: ldm.MaxEvents, Expired: s.expire})
 	if config.CAMs {
 		s.ca = ca.New(ca.Config{
 			Clock: config.Clock, Log: config.Log, StationID: config.ID, StationType: config.Type, Vehicle: config.Vehicle,

@@ -3,7 +3,9 @@ package station
 import (
 	"fmt"
 	"sync"
+	"time"
 
+	"github.com/tilecast/tilecast/internal/clock"
 	"github.com/tilecast/tilecast/internal/station/den"
 	"github.com/tilecast/tilecast/internal/station/ldm"
 	"github.com/tilecast/tilecast/internal/station/router"
@@ -71,9 +73,22 @@ func (s *Station) readDENM(in *router.Indication) error {
 	return nil
 }
 
+// lockedClock runs the receiving table's timers under the lock. Otherwise an update
+// could slip in between an expiry and its report, and be reported as expired.
+type lockedClock struct {
+	clock.Clock
+	mu *sync.Mutex
+}
+
+func (c lockedClock) AfterFunc(d time.Duration, f func()) clock.Timer {
+	return c.Clock.AfterFunc(d, func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		f()
+	})
+}
+
 func (s *Station) expire(action its.ActionId) {
-	s.warnings.mu.Lock()
-	defer s.warnings.mu.Unlock()
 	last, _ := s.LDM.RemoveEvent(action)
 	s.tell(Warning{Outcome: Expired, Action: action, DENM: last.DENM, Area: last.Area})
 }

@@ -8,24 +8,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// ocbPort is a wireless interface outside the context of a BSS: 802.11p. The
-// kernel turns its Ethernet frames into 802.11 QoS data frames.
+// ocbPort is a wireless interface outside the context of a BSS: 802.11p.
 type ocbPort struct {
-	*ethernetPort
+	*rawSocket
 	config   ocbConfig
 	wireless *nl80211
-	profile  uint8 // that the socket is set to
 }
-
-// userPriorities are the 802.1D priorities of the DCC profiles, which select
-// voice, video, best effort and background (TS 102 636-4-2, clause 8).
-// Mainline Linux heeds them only towards a station that it knows, and sends
-// broadcasts as best effort: see __ieee80211_select_queue in net/mac80211/wme.c.
-var userPriorities = [LowestProfile + 1]int{6, 5, 0, 1}
-
-// priorityBase marks a socket priority as an 802.1D one: see
-// cfg80211_classify8021d in net/wireless/util.c.
-const priorityBase = 256
 
 func openOCB(config ocbConfig) (port, error) {
 	device, err := findInterface(config.name)
@@ -37,16 +25,14 @@ func openOCB(config ocbConfig) (port, error) {
 		return nil, err
 	}
 	p := &ocbPort{config: config, wireless: wireless}
-	if err = p.tune(device); err == nil {
-		p.ethernetPort, err = listenRaw(device)
+	if err = p.tune(device); err == nil && config.monitor {
+		p.rawSocket, err = p.listenThroughMonitor(Address(device.HardwareAddr))
+	} else if err == nil {
+		p.rawSocket, err = listenRaw(device, Address(device.HardwareAddr), ethernet)
 	}
 	if err != nil {
 		wireless.conn.Close()
 		return nil, err
-	}
-	if err := p.setProfile(0); err != nil {
-		_ = p.close() // never used
-		return nil, p.explain("choose the access category", err)
 	}
 	return p, nil
 }
@@ -120,34 +106,17 @@ func (p *ocbPort) explain(step string, err error) error {
 	return fmt.Errorf("%s: cannot %s: %w%s", p.config.name, step, err, advice)
 }
 
-func (p *ocbPort) setProfile(profile uint8) error {
-	if err := p.setOption(unix.SO_PRIORITY, priorityBase+userPriorities[profile]); err != nil {
-		return err
-	}
-	p.profile = profile
-	return nil
-}
-
-func (p *ocbPort) write(f Frame) error {
-	if f.Profile != p.profile {
-		if err := p.setProfile(f.Profile); err != nil {
-			return err
-		}
-	}
-	return p.ethernetPort.write(f)
-}
-
 func (p *ocbPort) check() error {
 	now, err := p.wireless.tuning()
 	if err != nil {
 		return p.explain("read its mode", err)
 	}
-	if now != p.wanted() {
+	if now != p.wanted() || !hasCarrier(&net.Interface{Index: int(p.wireless.index)}) {
 		return fmt.Errorf("%s was taken off %d MHz", p.config.name, p.config.megahertz)
 	}
-	return p.ethernetPort.check()
+	return p.rawSocket.check()
 }
 
 func (p *ocbPort) survey() (Load, bool) { return p.wireless.survey(p.config.megahertz) }
 
-func (p *ocbPort) close() error { return errors.Join(p.ethernetPort.close(), p.wireless.conn.Close()) }
+func (p *ocbPort) close() error { return errors.Join(p.rawSocket.close(), p.wireless.conn.Close()) }

@@ -12,8 +12,8 @@ import (
 )
 
 // askLink sends the kernel a struct ifinfomsg: family, type, index, flags, and
-// the mask of the flags to change.
-func askLink(kind netlink.HeaderType, how netlink.HeaderFlags, index int, flags, change uint32) ([]netlink.Message, error) {
+// the mask of the flags to change; then attributes.
+func askLink(kind netlink.HeaderType, how netlink.HeaderFlags, index int, flags, change uint32, attributes ...byte) ([]netlink.Message, error) {
 	conn, err := netlink.Dial(unix.NETLINK_ROUTE, nil)
 	if err != nil {
 		return nil, err
@@ -23,7 +23,7 @@ func askLink(kind netlink.HeaderType, how netlink.HeaderFlags, index int, flags,
 	for _, field := range []uint32{uint32(index), flags, change} {
 		body = binary.NativeEndian.AppendUint32(body, field)
 	}
-	return conn.Execute(netlink.Message{Header: netlink.Header{Type: kind, Flags: netlink.Request | how}, Data: body})
+	return conn.Execute(netlink.Message{Header: netlink.Header{Type: kind, Flags: netlink.Request | how}, Data: append(body, attributes...)})
 }
 
 // linkState is what package net does not show of an interface.
@@ -71,6 +71,14 @@ func awaitLinkWatch(device *net.Interface, done func(linkState) bool) error {
 		}
 	}
 	return fmt.Errorf("interface %s does not become ready: see `ip link show %[1]s` and `dmesg`", device.Name)
+}
+
+func setMTU(index int, mtu uint32) error {
+	attributes, err := netlink.MarshalAttributes([]netlink.Attribute{{Type: unix.IFLA_MTU, Data: binary.NativeEndian.AppendUint32(nil, mtu)}})
+	if err == nil {
+		_, err = askLink(unix.RTM_SETLINK, netlink.Acknowledge, index, 0, 0, attributes...)
+	}
+	return err
 }
 
 func setInterfaceUp(index int, up bool) error {

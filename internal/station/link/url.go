@@ -55,13 +55,21 @@ func checkOptions(query url.Values, known ...string) error {
 type ocbConfig struct {
 	name      string
 	megahertz uint32
+	monitor   bool
 	power     *int // dBm; nil leaves it to the driver
 }
 
 func parseOCB(name string, query url.Values) (ocbConfig, error) {
 	config := ocbConfig{name: name}
-	if err := checkOptions(query, "channel", "power"); err != nil {
+	if err := checkOptions(query, "channel", "power", "monitor"); err != nil {
 		return config, err
+	}
+	switch monitor := query.Get("monitor"); monitor {
+	case "", "on":
+		config.monitor = true
+	case "off":
+	default:
+		return config, fmt.Errorf("monitor %q: want on or off", monitor)
 	}
 	channel := 180
 	if query.Has("channel") {

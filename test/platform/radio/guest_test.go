@@ -10,6 +10,7 @@ import (
 	"net"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -79,6 +80,9 @@ func testInGuest(t *testing.T) {
 		radio := must(link.Open(url, link.Options{}))
 		config.Link, config.Position = radio, new(east(0))
 		must(0, config.MIB.UnmarshalText([]byte("beacon-interval=400ms,beacon-jitter=100ms")))
+		if config.Type == station.Roadside {
+			config.MIB.BeaconInterval = 0
+		}
 		config.OnWarning = func(station.Warning) { warnings.Add(1) }
 		config.OnPacket = func(in router.Indication) {
 			if in.Packet.Common.Type == geonet.GUC {
@@ -99,19 +103,12 @@ func testInGuest(t *testing.T) {
 	}
 	must(0, scan("wlan2", 5890))
 	testenv.Eventually(t, "the scan is over", func() bool { return scan("wlan2", 5890) == nil })
-	otherRadio, elsewhere := open("ocb://wlan2?channel=178", station.Config{ID: 3})
+	otherRadio, elsewhere := open("ocb://wlan2?channel=178&monitor=off", station.Config{ID: 3})
 	carRadio, car := open("ocb://wlan1", station.Config{ID: 2, Type: station.PassengerCar})
 	roadsideRadio, roadside := open("ocb://wlan0?channel=180&power=20", station.Config{ID: 1, Type: station.Roadside})
 
-	// Straight after the join: Open has waited until a frame reaches the air.
-	must(0, roadside.Send(router.Request{Type: geonet.SHB, BTP: btp.Header{DestinationPort: 4001}}))
+	// Sent once, straight after the join, to a car that has not heard of the sender.
 	warn := func(number its.SequenceNumber) {
-		// Linux discards the first frame from each new sender, so a DENM that is sent
-		// only once needs a beacon before it.
-		atCar, atRoadside := carRadio.Counters()["received"], roadsideRadio.Counters()["received"]
-		testenv.Eventually(t, "each hears the other", func() bool {
-			return carRadio.Counters()["received"] > atCar && roadsideRadio.Counters()["received"] > atRoadside
-		})
 		m := den.NewDENM(east(0), its.NewCause(94, 0), geo.LessThan200m, time.Now(), 600)
 		action := its.ActionId{OriginatingStationId: 1, SequenceNumber: number}
 		den.Stamp(m, 1, action, time.Now(), 0)
@@ -120,8 +117,9 @@ func testInGuest(t *testing.T) {
 	}
 	warn(1)
 
+	testenv.Eventually(t, "the car is a neighbour", func() bool { return roadside.State().Neighbours == 1 })
 	for class := range geonet.TrafficClass(4) {
-		must(0, roadside.Send(router.Request{Type: geonet.GUC, Destination: car.Address(), BTP: btp.Header{DestinationPort: 4000}, TrafficClass: class}))
+		must(0, roadside.Send(router.Request{Type: geonet.GUC, Destination: car.Address(), BTP: btp.Header{DestinationPort: 4000}, TrafficClass: class, Payload: make([]byte, 1394)}))
 		testenv.Eventually(t, "the unicast arrives", func() bool { return unicasts.Load() == int32(class)+1 })
 	}
 	if n := elsewhere.Counters()["gn_received"]; n > 0 {
@@ -141,6 +139,17 @@ func testInGuest(t *testing.T) {
 	shell(t, plugRadios)
 	testenv.Eventually(t, "the radios are back", func() bool { return roadsideRadio.State().Up && carRadio.State().Up })
 	warn(2)
+
+	// The kernel's own data path understands ours, and ours it.
+	otherRadio.Close()
+	roadsideRadio.Close()
+	plain, _ := open("ocb://wlan2?monitor=off", station.Config{ID: 4})
+	testenv.Eventually(t, "both ways work without a monitor", func() bool {
+		return plain.Counters()["received"] > 0 && car.State().Neighbours == 1
+	})
+	testenv.Eventually(t, "only the car's monitor is left", func() bool {
+		return len(slices.DeleteFunc(must(net.Interfaces()), func(i net.Interface) bool { return !strings.HasPrefix(i.Name, "tilecast") })) == 1
+	})
 }
 
 // scan has an interface listen on a frequency and then on another. It fails while

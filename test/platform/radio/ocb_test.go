@@ -79,17 +79,14 @@ func TestOCB(t *testing.T) {
 		}
 		return strings.Fields(run(pcap, tshark, args...))
 	}
-	// Outside the context of a BSS, the BSSID is the wildcard.
-	got := read("btpb.dstport == 2002 && geonw.bh.rhl == 10", "radiotap.channel.freq", "wlan.bssid", "wlan.fc.ds", "its.stationID", "its.causeCode", "_ws.malformed")
-	if want := []string{"5900,ff:ff:ff:ff:ff:ff,0x00,1,94,"}; !slices.Equal(got, want) {
+	// Outside the context of a BSS, the BSSID is the wildcard. Linux states the
+	// rate of 6 Mbit/s as it would be at 20 MHz.
+	got := read("btpb.dstport == 2002 && geonw.bh.rhl == 10", "radiotap.channel.freq", "wlan.bssid", "wlan.fc.ds", "wlan.qos.priority", "radiotap.datarate", "its.stationID", "its.causeCode", "_ws.malformed")
+	if want := []string{"5900,ff:ff:ff:ff:ff:ff,0x00,5,12,1,94,"}; !slices.Equal(got, want) {
 		t.Errorf("the DENM on the air: %q, want %q", got, want)
-	}
-	if len(read("btpb.dstport == 4001", "frame.number")) != 1 {
-		t.Error("the frame sent straight after the join is not on the air")
 	}
 	got = read("geonw.ch.htype == 0x20", "geonw.ch.tc.id", "wlan.qos.priority")
 	if want := []string{"0,6", "1,5", "2,0", "3,1"}; !slices.Equal(got, want) {
 		t.Errorf("traffic classes and 802.1D priorities: %q, want %q", got, want)
 	}
-	t.Logf("the broadcast DENM's frame type and priority: %q", read("btpb.dstport == 2002 && geonw.bh.rhl == 10", "wlan.fc.type_subtype", "wlan.qos.priority"))
 }
