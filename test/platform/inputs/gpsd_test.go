@@ -7,9 +7,11 @@ import (
 	"log/slog"
 	"math"
 	"net"
+	"net/http"
 	"os"
 	"os/exec"
 	"slices"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -17,6 +19,7 @@ import (
 	"github.com/tilecast/tilecast/internal/position"
 	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/pkg/geo"
+	"github.com/tilecast/tilecast/test/rig"
 )
 
 // gpsfake feeds a log to a gpsd of its own, over and over, until it is killed.
@@ -91,4 +94,19 @@ func TestGPSDAgreesWithOurReaderAcrossARestart(t *testing.T) {
 	await("the loss of the fix", func() bool { return !latest.Valid })
 	gpsfake(t, address, log)
 	await("a fix from the new gpsd", func() bool { return latest.Valid })
+}
+
+func TestGPSDDrivesTheOnBoardUnit(t *testing.T) {
+	address := testenv.FreeAddr(t)
+	gpsfake(t, address, testenv.Shared(t, "tracks/ublox-zed-f9p-nmea.nmea"))
+	edge := rig.StartEdge(t)
+	edge.Expect(t, http.StatusCreated, http.MethodPost, "/v1/events",
+		`{"latitude":-45.8776,"longitude":170.5001,"relevanceDistance":2,"cause":"stationaryVehicle"}`)
+	obu := rig.Tilecast(t, "obu", "--broker", "mqtt://"+edge.MQTT, "--gpsd", address)
+	testenv.Eventually(t, "the warning where the receiver stands", func() bool {
+		return strings.Contains(obu.Stdout.String(), "stationaryVehicle")
+	})
+	if code := obu.Stop(); code != 0 {
+		t.Errorf("exit code %d", code)
+	}
 }

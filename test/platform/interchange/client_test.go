@@ -28,6 +28,8 @@ func TestInterchange(t *testing.T) {
 	broker := startRabbit(t)
 	t.Run("strangers are refused", func(t *testing.T) { testStrangers(t, broker) })
 	t.Run("properties and selector", func(t *testing.T) { testSelector(t, broker) })
+	t.Run("nothing is sent back", func(t *testing.T) { testNoEcho(t, broker) })
+	t.Run("two edges across a restart", func(t *testing.T) { testEdges(t, broker) })
 }
 
 func startClient(t *testing.T, c interchange.Config) *interchange.Client {

@@ -80,8 +80,12 @@ func (r *rabbit) path(name string) string { return filepath.Join(r.dir, name) }
 // url leads to a topic, of which each consumer gets its own copy.
 func (r *rabbit) url(topic string) string { return "amqps://" + r.address + "//topic/" + topic }
 
+// start boots with no memory of an earlier run, which was killed in mid-write.
 func (r *rabbit) start(t *testing.T) {
 	t.Helper()
+	if err := os.RemoveAll(r.path("data")); err != nil {
+		t.Fatal(err)
+	}
 	r.stop = run(t, r.path("broker.log"), r.env, rabbitServer)
 	awaitListener(t, r.address)
 }
