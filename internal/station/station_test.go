@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -254,4 +255,25 @@ func TestHearsOtherMakersStations(t *testing.T) {
 			t.Errorf("%s: stations %v, warnings %v, %v", name, stations, warnings, n)
 		}
 	}
+}
+
+// On the system's clock, timers and receptions run on many goroutines at once.
+func TestStationsInRealTime(t *testing.T) {
+	medium := link.NewMedium(link.MediumConfig{})
+	var warned atomic.Int32
+	var stations []*Station
+	for id := range uint32(5) {
+		s := must(New(Config{ID: id, Position: &hazard, Link: medium.Attach(hazard), CAMs: true, OnWarning: func(Warning) { warned.Add(1) }}))
+		defer s.Close()
+		stations = append(stations, s)
+	}
+	q := broadcast(warning(1, time.Now(), 600))
+	q.RepeatInterval, q.RepeatFor = 100*time.Millisecond, time.Hour
+	must(0, stations[0].Send(q))
+	testenv.Eventually(t, "all know each other and the warning", func() bool {
+		return !slices.ContainsFunc(stations, func(s *Station) bool {
+			s.Move(position.At(time.Now(), hazard))
+			return s.State().Stations != 4 || s.Counters()["gn_received"] < 10
+		}) && warned.Load() == 4
+	})
 }

@@ -11,8 +11,8 @@ import (
 
 func ExampleParse() {
 	header, message, err := btp.Parse(btp.B, []byte{0x07, 0xd2, 0x00, 0x00, 0x02, 0x01})
-	fmt.Println(header.DestinationPort == btp.PortDENM, message, err)
-	// Output: true [2 1] <nil>
+	fmt.Printf("%v %x %v\n", header.DestinationPort == btp.PortDENM, message, err)
+	// Output: true 0201 <nil>
 }
 
 func TestHeaders(t *testing.T) {

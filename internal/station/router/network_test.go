@@ -141,7 +141,7 @@ func (a *node) expectCount(name string, want uint64) {
 
 func (a *node) send(q Request) {
 	a.network.Helper()
-	a.expect(a.Router.Send(q), nil)
+	a.expect(a.Send(q), nil)
 }
 
 func (a *node) expect(err, want error) {
