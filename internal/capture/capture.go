@@ -46,7 +46,7 @@ func Read(r io.Reader) iter.Seq2[Frame, error] {
 		switch {
 		case err == nil || errors.Is(err, errStopped):
 		case errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF):
-			yield(Frame{}, fmt.Errorf("the capture is cut short after %d frames", number))
+			yield(Frame{}, fmt.Errorf("the capture is cut short after frame %d", number))
 		case number > 0:
 			yield(Frame{}, fmt.Errorf("after frame %d: %w", number, err))
 		default:

@@ -31,9 +31,9 @@ type vector struct {
 	JER        json.RawMessage
 }
 
-func readVectors(t testing.TB, name string) (vectors []vector) {
+func readVectors(t testing.TB) (vectors []vector) {
 	t.Helper()
-	file := must(os.Open("testdata/" + name))
+	file := must(os.Open("testdata/vectors.jsonl.gz"))
 	defer file.Close()
 	for lines := json.NewDecoder(must(gzip.NewReader(file))); lines.More(); {
 		var v vector
@@ -58,30 +58,28 @@ func sameJSON(a, b []byte) bool {
 }
 
 func TestVectors(t *testing.T) {
-	for name, count := range map[string]int{"vectors.jsonl.gz": 498} {
-		vectors := readVectors(t, name)
-		if len(vectors) != count {
-			t.Fatalf("%s has %d vectors, want %d", name, len(vectors), count)
+	vectors := readVectors(t)
+	if len(vectors) != 498 {
+		t.Fatalf("%d vectors", len(vectors))
+	}
+	// One message of each kind is reused, so that anything left over shows.
+	reused := map[string]message{"cam": new(its.CAM), "denm": new(its.DENM)}
+	for i, v := range vectors {
+		wire, parsed := must(hex.DecodeString(v.UPER)), newMessage(v.Type)
+		if err := parsed.UnmarshalJER(v.JER); err != nil {
+			t.Fatalf("line %d: %v", i+1, err)
 		}
-		// One message of each kind is reused, so that anything left over shows.
-		reused := map[string]message{"cam": new(its.CAM), "denm": new(its.DENM)}
-		for i, v := range vectors {
-			wire, parsed := must(hex.DecodeString(v.UPER)), newMessage(v.Type)
-			if err := parsed.UnmarshalJER(v.JER); err != nil {
-				t.Fatalf("%s:%d: %v", name, i+1, err)
-			}
-			if got, err := parsed.AppendUPER(nil); err != nil || !bytes.Equal(got, wire) {
-				t.Fatalf("%s:%d: encoded %x, %v; want %x", name, i+1, got, err, wire)
-			}
-			if err := reused[v.Type].UnmarshalUPER(wire); err != nil {
-				t.Fatalf("%s:%d: %v", name, i+1, err)
-			}
-			if got, err := reused[v.Type].AppendJER(nil); err != nil || !sameJSON(got, v.JER) {
-				t.Fatalf("%s:%d: decoded %s, %v; want %s", name, i+1, got, err, v.JER)
-			}
-			if !reflect.DeepEqual(clone(reused[v.Type]), parsed) {
-				t.Fatalf("%s:%d: a reused message keeps something of the one before", name, i+1)
-			}
+		if got, err := parsed.AppendUPER(nil); err != nil || !bytes.Equal(got, wire) {
+			t.Fatalf("line %d: encoded %x, %v; want %x", i+1, got, err, wire)
+		}
+		if err := reused[v.Type].UnmarshalUPER(wire); err != nil {
+			t.Fatalf("line %d: %v", i+1, err)
+		}
+		if got, err := reused[v.Type].AppendJER(nil); err != nil || !sameJSON(got, v.JER) {
+			t.Fatalf("line %d: decoded %s, %v; want %s", i+1, got, err, v.JER)
+		}
+		if !reflect.DeepEqual(clone(reused[v.Type]), parsed) {
+			t.Fatalf("line %d: a reused message keeps something of the one before", i+1)
 		}
 	}
 }

@@ -89,8 +89,8 @@ func (v *Curvature) writeVersion1(w *uper.Writer) (err error) {
 }
 
 // ClosedLanes had one hard shoulder, the outer, and always the driving lanes.
-// Their bit 0 was unused, and they counted from the outside; the order is kept,
-// since the number of lanes is not sent.
+// Senders differ on how those are numbered, so the bits stay as they were sent,
+// but for a 14th, which release 2 has no room for.
 var version1Lanes = asn1.Size{Min: 1, Max: 14}
 
 func (v *ClosedLanes) readVersion1(r *uper.Reader) (err error) {
@@ -102,9 +102,7 @@ func (v *ClosedLanes) readVersion1(r *uper.Reader) (err error) {
 	}
 	bits, n, failure := r.BitString(version1Lanes)
 	keep(&err, failure, "drivingLaneStatus")
-	if n > 1 {
-		v.DrivingLaneStatus.Set(DrivingLaneStatus{bits >> 1, n - 1})
-	}
+	v.DrivingLaneStatus.Set(DrivingLaneStatus{bits & (1<<13 - 1), min(n, 13)})
 	if err == nil && extended {
 		return r.SkipAdditions()
 	}
@@ -119,8 +117,11 @@ func (v *ClosedLanes) writeVersion1(w *uper.Writer) (err error) {
 	if status, ok := v.OuterhardShoulderStatus.Get(); ok {
 		writeInt(w, &err, "outerhardShoulderStatus", status, 0, 2)
 	}
-	lanes := v.DrivingLaneStatus.Or(DrivingLaneStatus{})
-	keep(&err, w.BitString(lanes.Bits<<1, lanes.Len+1, version1Lanes), "drivingLaneStatus")
+	lanes, ok := v.DrivingLaneStatus.Get()
+	if !ok {
+		return asn1.In(errors.New("protocolVersion 1 requires this field"), "drivingLaneStatus")
+	}
+	keep(&err, w.BitString(lanes.Bits, lanes.Len, version1Lanes), "drivingLaneStatus")
 	return err
 }
 

@@ -3,6 +3,7 @@ package security
 import (
 	"crypto/ecdsa"
 	"crypto/rand"
+	"slices"
 	"testing"
 	"time"
 
@@ -11,10 +12,18 @@ import (
 
 func BenchmarkSignDENM(b *testing.B) {
 	e, o, buffer := newLab(b, "").station(TicketRequest{}), denm(94), make([]byte, 0, 1500)
-	b.ReportAllocs()
+	var times []time.Duration
 	for b.Loop() {
+		start := time.Now()
 		must(e.Sign(buffer, o.body, o.about))
+		times = append(times, time.Since(start))
 	}
+	b.ReportMetric(median(times), "ns/op")
+}
+
+func median(times []time.Duration) float64 {
+	slices.Sort(times)
+	return float64(times[len(times)/2])
 }
 
 // BenchmarkVerify takes turns with the bare ECDSA verification, and reports the ratio.
@@ -27,7 +36,7 @@ func BenchmarkVerify(b *testing.B) {
 	outcome(receiver, cam(0).signedBy(sender))
 	for name, secured := range map[string][]byte{"DENM": denm(94).signedBy(sender), "CAM": cam(0).signedBy(sender)} {
 		b.Run(name, func(b *testing.B) {
-			var ours, bare time.Duration
+			var ours, bare []time.Duration
 			for b.Loop() {
 				start := time.Now()
 				_, v := receiver.Verify(secured)
@@ -35,11 +44,11 @@ func BenchmarkVerify(b *testing.B) {
 				if !ecdsa.VerifyASN1(&key.PublicKey, digest, signature) || v.Trust != router.Verified {
 					b.Fatal(v)
 				}
-				ours, bare = ours+middle.Sub(start), bare+time.Since(middle)
+				ours, bare = append(ours, middle.Sub(start)), append(bare, time.Since(middle))
 			}
-			b.ReportMetric(float64(ours)/float64(b.N), "ns/op")
-			b.ReportMetric(float64(bare)/float64(b.N), "bare-ns/op")
-			b.ReportMetric(float64(ours)/float64(bare), "×bare")
+			b.ReportMetric(median(ours), "ns/op")
+			b.ReportMetric(median(bare), "bare-ns/op")
+			b.ReportMetric(median(ours)/median(bare), "×bare")
 		})
 	}
 }

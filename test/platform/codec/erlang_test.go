@@ -1,0 +1,142 @@
+//go:build platform
+
+// Package codec_test holds pkg/its against codecs that others wrote.
+package codec_test
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/tilecast/tilecast/internal/asn1/sample"
+	"github.com/tilecast/tilecast/internal/asn1/schema"
+	"github.com/tilecast/tilecast/internal/testenv"
+	"github.com/tilecast/tilecast/pkg/its"
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func run(t testing.TB, dir, stdin, program string, args ...string) string {
+	t.Helper()
+	var stderr bytes.Buffer
+	command := exec.Command(testenv.Program(t, program), args...)
+	command.Dir, command.Stdin, command.Stderr = dir, strings.NewReader(stdin), &stderr
+	output, err := command.Output()
+	if err != nil {
+		t.Fatalf("%s: %v\n%.2000s\n%.2000s", program, err, output, &stderr)
+	}
+	return string(output)
+}
+
+type message interface {
+	AppendUPER([]byte) ([]byte, error)
+	UnmarshalUPER([]byte) error
+	AppendJER([]byte) ([]byte, error)
+	UnmarshalJER([]byte) error
+}
+
+func newMessage(name string) message {
+	if name == "CAM" {
+		return new(its.CAM)
+	}
+	return new(its.DENM)
+}
+
+var release2 = []string{"TS102894-2v241-CDD.asn", "TS103831v231-DENM.asn", "TS103900v231-CAM.asn"}
+
+// compileErlang compiles the modules of the files, each from a file of its own name.
+func compileErlang(t *testing.T, files ...string) (dir string) {
+	dir = t.TempDir()
+	var text string
+	for _, name := range files {
+		text += string(must(os.ReadFile(filepath.Join(testenv.Shared(t, "asn1"), name)))) + "\n"
+	}
+	text = regexp.MustCompile(`(?s:/\*.*?\*/)|--.*|WITH SUCCESSORS|COMPONENTS\s+OF\s+ParkingSpaceBasic\s*,`).ReplaceAllString(text, "")
+	// Erlang ignores further constraints on a referenced type, which X.691 clause 10.3
+	// and asn1c apply. They are spelt out for it.
+	text = regexp.MustCompile(`DeltaTimeMilliSecondSigned\s*\(`).ReplaceAllString(text, "INTEGER (")
+	text = regexp.MustCompile(`SequenceOfCartesianPosition3d\s*(\(SIZE[^)]*\)\))`).ReplaceAllString(text, "SEQUENCE $1 OF CartesianPosition3d")
+	text = regexp.MustCompile(`TrafficParticipantType\s*\(\s*unknown[^)]*\)`).ReplaceAllString(text, "INTEGER (0..14)")
+	args := []string{"-buper", "+no_ssa_opt", "+no_copt"}
+	for _, module := range regexp.MustCompile(`(?s)(\S+)\s*\{.*?\bEND\b`).FindAllStringSubmatch(text, -1) {
+		if err := os.WriteFile(filepath.Join(dir, module[1]+".asn"), []byte(module[0]+"\n"), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		args = append(args, module[1]+".asn")
+	}
+	run(t, dir, "", "erlc", args...)
+	return dir
+}
+
+// recode has Erlang decode and encode random messages. It must give the same
+// bytes, and for release 2 also find the same numbers in them.
+func recode(t *testing.T, dir string, source *sample.Source, modules map[string]string) {
+	var paths []string
+	for _, name := range release2 {
+		paths = append(paths, filepath.Join(testenv.Shared(t, "asn1"), name))
+	}
+	types := must(schema.Load(paths...))
+	var input strings.Builder
+	var wires, texts []string
+	for _, name := range []string{"DENM", "CAM"} {
+		for range 600 {
+			text, m, back := source.JER(must(types.Type(name))), newMessage(name), newMessage(name)
+			if err := m.UnmarshalJER([]byte(text)); err != nil {
+				t.Fatal(err)
+			}
+			wire := must(m.AppendUPER(nil))
+			if err := back.UnmarshalUPER(wire); err != nil || string(must(back.AppendJER(nil))) != text {
+				t.Fatalf("%v\n got %s\nwant %s", err, must(back.AppendJER(nil)), text)
+			}
+			fmt.Fprintf(&input, "%s %s %X\n", modules[name], name, wire)
+			wires, texts = append(wires, fmt.Sprintf("%X", wire)), append(texts, text)
+		}
+	}
+	got := strings.Split(strings.TrimSpace(run(t, ".", input.String(), "escript", "testdata/recode.escript", dir)), "\n")
+	if len(got) != len(wires) {
+		t.Fatalf("%d answers to %d messages", len(got), len(wires))
+	}
+	for i := range wires {
+		wire, numbers, _ := strings.Cut(got[i], " ")
+		if wire != wires[i] || source.Extensions && !holdsInOrder(texts[i], strings.Split(strings.Trim(numbers, "[]"), ",")) {
+			t.Fatalf("message %d: Erlang has\n%s\nand we have\n%s %s", i, got[i], wires[i], texts[i])
+		}
+	}
+}
+
+var numberMember = regexp.MustCompile(`":(-?\d+)`)
+
+// holdsInOrder allows gaps, since Erlang gives a number that has a name as an atom.
+func holdsInOrder(jer string, numbers []string) bool {
+	for _, match := range numberMember.FindAllStringSubmatch(jer, -1) {
+		if len(numbers) > 0 && match[1] == numbers[0] {
+			numbers = numbers[1:]
+		}
+	}
+	return len(numbers) == 0
+}
+
+func TestErlangAgreesOnEveryExtension(t *testing.T) {
+	t.Parallel()
+	source := sample.New(2)
+	source.Extensions, source.Fixed["protocolVersion"] = true, "2"
+	recode(t, compileErlang(t, release2...), source, map[string]string{"DENM": "DENM-PDU-Description", "CAM": "CAM-PDU-Descriptions"})
+}
+
+func TestErlangAgreesOnProtocolVersion1(t *testing.T) {
+	t.Parallel()
+	source := sample.New(3)
+	source.Fixed["protocolVersion"], source.Fixed["innerhardShoulderStatus"] = "1", ""
+	source.Fixed["drivingLaneStatus"] = `{"value":"A8","length":5}`
+	recode(t, compileErlang(t, "protocol-version-1.asn"), source, map[string]string{"DENM": "DENM-PDU-Descriptions", "CAM": "CAM-PDU-Descriptions"})
+}
