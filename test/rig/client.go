@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -28,6 +29,7 @@ type Client struct {
 	t        testing.TB
 	mu       sync.Mutex
 	received []Message
+	read     atomic.Int64
 }
 
 // AsService logs a Client in as a service.
@@ -55,6 +57,7 @@ func TryConnect(t testing.TB, broker string, options ...func(*paho.ClientOptions
 	}
 	c := &Client{t: t}
 	o := paho.NewClientOptions().AddBroker(broker).SetClientID(rand.Text()[:16]).SetProtocolVersion(4).SetAutoReconnect(false)
+	o.SetCustomOpenConnectionFn(c.open)
 	o.SetDefaultPublishHandler(func(_ paho.Client, m paho.Message) {
 		c.mu.Lock()
 		defer c.mu.Unlock()
@@ -116,15 +119,13 @@ func (c *Client) Await(n int) []Message {
 
 // Settled returns all warnings that tilecast's broker had for the client when
 // it was called, so a test can tell "not sent" from "not yet" without sleeping.
-// The broker answers behind the warnings that it has queued, and paho hands on
-// messages in order with one of slack, which a second round trip takes up.
+// The broker answers behind the warnings that it has queued, or a part of many.
 func (c *Client) Settled() []Message {
 	c.t.Helper()
 	const marker = "denm/3/3/3/3/3/3/3/3/3/3/3/3/3/3/3/3/3/3/3/3/3/3"
 	for before := -1; ; {
 		c.Unsubscribe(marker)
-		c.Unsubscribe(marker)
-		received := c.Received()
+		received := c.Await(int(c.read.Load()))
 		if len(received) == before {
 			return received
 		}

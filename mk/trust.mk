@@ -1,0 +1,6 @@
+.PHONY: faults soak
+faults: ## Run the faults at full size: a hundred kills, 10,000 vehicles (needs root)
+	go test -tags platform -count=1 -v -parallel 1 -timeout 30m ./test/platform/faults -kills 100 -vehicles 10000
+
+soak: ## Run the services under load for 20 minutes, and check that nothing grows
+	go test -tags platform -count=1 -v -timeout 30m ./test/platform/faults -run Soak -soak 20m
