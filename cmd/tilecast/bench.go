@@ -1,0 +1,56 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/tilecast/tilecast/internal/bench"
+	"github.com/tilecast/tilecast/internal/chart"
+)
+
+func init() {
+	commands = append(commands, command{"bench", groupTools, "Measure speed and memory beside other brokers.", &benchCommand{}})
+}
+
+type benchCommand struct {
+	Rows   []string `arg:"" optional:"" name:"row" help:"Rows to run; all by default: crowd-2000, crowd-10000, spread, one, one-paused, local, tile-change, urgent, durable, memory, start."`
+	Scale  float64  `default:"1" help:"Multiplies the numbers of vehicles and of other events."`
+	Effort float64  `default:"1" help:"Multiplies the number of reports."`
+	Dir    string   `placeholder:"DIR" help:"Where the edges keep their data, if not in the temporary folder. It should be on a real disk."`
+	JSON   bool     `help:"Print JSON in place of the table."`
+	Plot   string   `placeholder:"FILE" help:"Draw the times in a .png, .svg or .pdf file."`
+	Part   string   `hidden:"" help:"Play one of the benchmark's own processes."`
+}
+
+func (c *benchCommand) Run(ctx context.Context) error {
+	if c.Part != "" {
+		return bench.RunPart(ctx, c.Part, c.Rows)
+	}
+	if c.Plot != "" {
+		if err := chart.CheckPath(c.Plot); err != nil {
+			return fmt.Errorf("--plot: %w", err)
+		}
+	}
+	program, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	result, err := bench.Run(ctx, bench.Config{Program: program, Rows: c.Rows, Scale: c.Scale, Effort: c.Effort, Dir: c.Dir, Progress: os.Stderr})
+	if len(result.Rows) == 0 {
+		return err
+	}
+	if c.JSON {
+		err = errors.Join(err, json.NewEncoder(os.Stdout).Encode(result))
+	} else {
+		err = errors.Join(err, result.WriteTable(os.Stdout))
+	}
+	if err == nil && c.Plot != "" {
+		if err := result.Plot(c.Plot); err != nil {
+			return fmt.Errorf("--plot: %w", err)
+		}
+	}
+	return err
+}

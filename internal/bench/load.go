@@ -1,0 +1,292 @@
+package bench
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/tilecast/tilecast/pkg/btp"
+	"github.com/tilecast/tilecast/pkg/geonet"
+	"github.com/tilecast/tilecast/pkg/its"
+)
+
+// plan tells a load process whom to play.
+type plan struct {
+	MQTT   string
+	Groups []group
+}
+
+// group is some vehicles, and how they are warned. A group with neither HTTP
+// nor Publish only stands by, and must get nothing.
+type group struct {
+	// Vehicles holds the topic of each.
+	Vehicles []string
+	// HTTP, where set, takes a report of Hazard.
+	HTTP   string
+	Hazard hazard
+	// Publish lists the topics to publish on.
+	Publish []string
+	// Payload is what the vehicles should get. Without it, they should get the
+	// DENM that the answer to the report names.
+	Payload []byte
+	// AnyTopic is for the floor, which writes the same bytes to all.
+	AnyTopic bool
+}
+
+// turn asks for so many warnings, Gap apart.
+type turn struct {
+	Warnings int
+	Gap      time.Duration
+}
+
+// outcome answers a plan or a turn.
+type outcome struct {
+	// Times holds, for each group, how long each warning took to reach its last vehicle.
+	Times [][]time.Duration
+	// Cycles is how long each warning kept the load busy, with the answers and the checks.
+	Cycles  []time.Duration
+	Checked int
+	// Payload is the last that was delivered.
+	Payload []byte
+	Error   string
+}
+
+// load is the vehicles and the sensors of one contender.
+type load struct {
+	sockets *sockets
+	groups  []*audience
+	// member gives each socket's group, and seen whether this warning has reached it.
+	member []*audience
+	seen   []bool
+	serial uint64
+}
+
+type audience struct {
+	group
+	first  int // its first socket
+	source *link
+	// message is the next report or publishes; stamps are the places of their serial number.
+	message []byte
+	stamps  []int
+
+	sent, last time.Time
+	waiting    int
+}
+
+// serveLoad reads a plan and then turns, and answers each with an outcome.
+func serveLoad(in io.Reader, out io.Writer) error {
+	orders, answers := json.NewDecoder(in), json.NewEncoder(out)
+	var p plan
+	if err := orders.Decode(&p); err != nil {
+		return err
+	}
+	l, err := newLoad(p)
+	for result := (outcome{}); ; {
+		if err != nil {
+			return answers.Encode(outcome{Error: err.Error()})
+		}
+		var next turn
+		if answers.Encode(result) != nil || orders.Decode(&next) != nil {
+			return nil // the benchmark has ended
+		}
+		result, err = l.take(next)
+	}
+}
+
+func newLoad(p plan) (*load, error) {
+	set, err := newSockets()
+	if err != nil {
+		return nil, err
+	}
+	l := &load{sockets: set}
+	for i, g := range p.Groups {
+		a := &audience{group: g, first: len(l.member)}
+		for _, topic := range g.Vehicles {
+			vehicle, err := dialMQTT(p.MQTT, "vehicle-"+strconv.Itoa(len(l.member)), topic)
+			if err == nil {
+				err = set.adopt(vehicle)
+			}
+			if err != nil {
+				return nil, fmt.Errorf("vehicle %d: %w", len(l.member), err)
+			}
+			l.member = append(l.member, a)
+		}
+		switch {
+		case g.HTTP != "":
+			a.source, err = dial(g.HTTP)
+		case g.Publish != nil:
+			a.source, err = dialMQTT(p.MQTT, "publisher-"+strconv.Itoa(i), "")
+			for _, topic := range g.Publish {
+				a.message = appendPublish(a.message, topic, g.Payload)
+				a.stamps = append(a.stamps, len(a.message)-8)
+			}
+		default:
+			continue
+		}
+		if err != nil {
+			return nil, err
+		}
+		l.groups = append(l.groups, a)
+	}
+	l.seen = make([]bool, len(l.member))
+	return l, nil
+}
+
+// take sends warnings on a schedule. One that is held up by the one before is
+// timed from when it was due, so that a stall shows in all that it delays.
+func (l *load) take(t turn) (outcome, error) {
+	result := outcome{Times: make([][]time.Duration, len(l.groups))}
+	var due time.Time
+	for i := range t.Warnings {
+		l.prepare()
+		var late time.Duration
+		if i == 0 || t.Gap == 0 {
+			due = time.Now()
+		} else {
+			due = due.Add(t.Gap)
+			late = max(time.Since(due), 0)
+			sleepUntil(due)
+		}
+		if err := l.warn(); err != nil {
+			return result, err
+		}
+		for g, a := range l.groups {
+			payload, err := l.check(a)
+			if err != nil {
+				return result, err
+			}
+			result.Times[g] = append(result.Times[g], late+a.last.Sub(a.sent))
+			result.Checked, result.Payload = result.Checked+len(a.Vehicles), payload
+		}
+		result.Cycles = append(result.Cycles, time.Since(l.groups[0].sent))
+	}
+	var stray error
+	err := l.sockets.wait(0, func(socket int, _ time.Time) { stray = fmt.Errorf("vehicle %d got more than its warnings", socket) })
+	return result, errors.Join(err, stray)
+}
+
+// prepare makes the next warning differ from all before it.
+func (l *load) prepare() {
+	l.serial++
+	clear(l.seen)
+	for i, a := range l.groups {
+		if a.waiting = len(a.Vehicles); a.HTTP != "" {
+			a.message = a.Hazard.request(fmt.Sprintf("hazard-%d-%d", i, l.serial))
+			continue
+		}
+		binary.BigEndian.PutUint64(a.Payload[len(a.Payload)-8:], l.serial)
+		for _, at := range a.stamps {
+			binary.BigEndian.PutUint64(a.message[at:], l.serial)
+		}
+	}
+}
+
+// warn warns the first group, and each further one as soon as the warning
+// before has reached a vehicle. It returns when all have theirs.
+func (l *load) warn() error {
+	var stray error
+	arrived := func(socket int, at time.Time) {
+		if a := l.member[socket]; l.seen[socket] || a.waiting == 0 {
+			stray = fmt.Errorf("vehicle %d got more than its warnings", socket)
+		} else {
+			l.seen[socket], a.last = true, at
+			a.waiting--
+		}
+	}
+	deadline := time.Now().Add(patience)
+	waitFor := func(a *audience, left int) error {
+		for a.waiting > left && stray == nil {
+			if time.Now().After(deadline) {
+				return fmt.Errorf("%d of %d vehicles were not warned within %v", a.waiting, len(a.Vehicles), patience)
+			}
+			if err := l.sockets.wait(time.Second, arrived); err != nil {
+				return err
+			}
+		}
+		return stray
+	}
+	for _, a := range l.groups {
+		a.send()
+		if err := waitFor(a, len(a.Vehicles)-1); err != nil {
+			return err
+		}
+	}
+	for _, a := range l.groups {
+		if err := waitFor(a, 0); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// send leaves a fault to show as a missing answer.
+func (a *audience) send() {
+	_ = a.source.SetDeadline(time.Now().Add(patience))
+	a.sent = time.Now()
+	if len(a.message) > 32<<10 { // more than a socket takes at once
+		go a.source.Write(a.message) //nolint:errcheck // see above
+	} else {
+		_, _ = a.source.Write(a.message)
+	}
+}
+
+// check waits until the contender has finished, and reads what each vehicle holds.
+func (l *load) check(a *audience) (payload []byte, err error) {
+	var answer []byte
+	if a.HTTP != "" {
+		answer, err = a.source.created()
+	} else {
+		_, err = a.source.ask([]byte{pingreq, 0}, pingresp)
+	}
+	if err != nil {
+		return nil, err
+	}
+	want, buffer := a.Payload, make([]byte, 4096)
+	for i, subscribed := range a.Vehicles {
+		topic, payload, err := splitPublish(l.sockets.read(a.first+i, buffer))
+		if err == nil && want == nil {
+			want, err = slices.Clone(payload), checkDENM(payload, answer)
+		}
+		switch {
+		case err != nil:
+			return nil, fmt.Errorf("vehicle %d got %w", a.first+i, err)
+		case !a.AnyTopic && string(topic) != subscribed:
+			return nil, fmt.Errorf("vehicle %d subscribed to %s and got %s", a.first+i, subscribed, topic)
+		case !bytes.Equal(payload, want):
+			return nil, fmt.Errorf("vehicle %d got %x in place of %x", a.first+i, payload, want)
+		}
+	}
+	return want, nil
+}
+
+// checkDENM makes sure that a packet carries the DENM that an answer names.
+func checkDENM(payload, answer []byte) error {
+	want, err := parseReceipt(answer)
+	var packet geonet.Packet
+	if err == nil {
+		err = packet.UnmarshalBinary(payload)
+	}
+	if err == nil {
+		_, payload, err = btp.Parse(btp.B, packet.Payload)
+	}
+	var denm its.DENM
+	if err == nil {
+		err = denm.Decode(payload)
+	}
+	if err != nil {
+		return fmt.Errorf("no DENM: %w", err)
+	}
+	var got receipt
+	m := &denm.Denm.Management
+	got.ActionID.StationID, got.ActionID.SequenceNumber = uint32(m.ActionId.OriginatingStationId), uint32(m.ActionId.SequenceNumber)
+	if got.ReferenceTime = uint64(m.ReferenceTime); got != want {
+		return fmt.Errorf("the DENM %+v in place of %+v", got, want)
+	}
+	return nil
+}

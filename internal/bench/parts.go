@@ -1,0 +1,188 @@
+package bench
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"syscall"
+
+	paho "github.com/eclipse/paho.mqtt.golang"
+	"github.com/gin-gonic/gin"
+	mochi "github.com/mochi-mqtt/server/v2"
+	"github.com/mochi-mqtt/server/v2/listeners"
+	"github.com/mochi-mqtt/server/v2/packets"
+)
+
+// RunPart plays one of the processes that Run starts, until ctx ends.
+func RunPart(ctx context.Context, name string, args []string) error {
+	ended := make(chan error, 1)
+	go func() {
+		switch {
+		case name == "load":
+			ended <- serveLoad(os.Stdin, os.Stdout)
+		case name == "floor" && len(args) == 1:
+			ended <- serveFloor(args[0])
+		case name == "mochi" && len(args) == 1:
+			ended <- serveMochi(ctx, args[0])
+		case name == "hops" && len(args) == 5:
+			ended <- serveHops(args[0], args[1], args[2], args[3], args[4] == "true")
+		default:
+			ended <- fmt.Errorf("--part: there is no %q with %d arguments", name, len(args))
+		}
+	}()
+	select {
+	case err := <-ended:
+		return err
+	case <-ctx.Done():
+		return nil
+	}
+}
+
+// serveMochi is the library as its README sets it up.
+func serveMochi(ctx context.Context, address string) error {
+	server := mochi.New(&mochi.Options{Logger: slog.New(slog.DiscardHandler)})
+	err := errors.Join(
+		server.AddHook(new(allowAll), nil),
+		server.AddListener(listeners.NewTCP(listeners.Config{ID: "tcp", Address: address})),
+		server.Serve(),
+	)
+	if err == nil {
+		<-ctx.Done()
+	}
+	return err
+}
+
+// allowAll stands for mochi's auth.AllowHook, whose package would link a YAML parser.
+type allowAll struct{ mochi.HookBase }
+
+func (*allowAll) Provides(hook byte) bool {
+	return hook == mochi.OnConnectAuthenticate || hook == mochi.OnACLCheck
+}
+
+func (*allowAll) OnConnectAuthenticate(*mochi.Client, packets.Packet) bool { return true }
+
+func (*allowAll) OnACLCheck(*mochi.Client, string, bool) bool { return true }
+
+// serveFloor does the least that any broker must: it writes each PUBLISH, as
+// it came, to every socket that has subscribed to anything.
+func serveFloor(address string) error {
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return err
+	}
+	var crowd bareCrowd
+	for {
+		conn, err := listener.Accept()
+		if err != nil {
+			return err
+		}
+		go crowd.serve(newLink(conn))
+	}
+}
+
+type bareCrowd struct {
+	mu    sync.Mutex
+	conns []net.Conn // keeps the sockets open
+	fds   []int
+}
+
+func (c *bareCrowd) serve(l *link) {
+	for {
+		kind, body, err := l.readPacket()
+		switch {
+		case err != nil:
+			return
+		case kind == connect:
+			_, _ = l.Write([]byte{connack, 2, 0, 0})
+		case kind == pingreq:
+			_, _ = l.Write([]byte{pingresp, 0})
+		case kind == publish:
+			c.write(appendPacket(nil, kind, body))
+		case kind == subscribe:
+			if fd, err := descriptor(l.Conn); err == nil {
+				c.mu.Lock()
+				c.conns, c.fds = append(c.conns, l.Conn), append(c.fds, fd)
+				c.mu.Unlock()
+				_, _ = l.Write([]byte{suback, 3, 0, 1, 0})
+			}
+			return
+		}
+	}
+}
+
+// write shares the sockets among all cores. The load notices a write that fails.
+func (c *bareCrowd) write(packet []byte) {
+	const share = 32
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	var taken atomic.Int64
+	work := func() {
+		for from := int(taken.Add(share)) - share; from < len(c.fds); from = int(taken.Add(share)) - share {
+			for _, fd := range c.fds[from:min(from+share, len(c.fds))] {
+				send(fd, packet)
+			}
+		}
+	}
+	var workers sync.WaitGroup
+	for range min(runtime.GOMAXPROCS(0), len(c.fds)/share) {
+		workers.Go(work)
+	}
+	if len(c.fds) < share {
+		work()
+	}
+	workers.Wait()
+}
+
+func descriptor(conn net.Conn) (fd int, err error) {
+	raw, err := conn.(syscall.Conn).SyscallConn()
+	if err == nil {
+		err = raw.Control(func(held uintptr) { fd = int(held) })
+	}
+	return fd, err
+}
+
+// serveHops is a warning's way with no work on it: a gin handler asks another,
+// if told to, and publishes to a subscriber, which publishes to the vehicle.
+func serveHops(address, broker, topic, payloadFile string, ask bool) error {
+	payload, err := os.ReadFile(payloadFile)
+	if err != nil {
+		return err
+	}
+	var app, stack paho.Client
+	for name, client := range map[string]*paho.Client{"app": &app, "stack": &stack} {
+		*client = paho.NewClient(paho.NewClientOptions().AddBroker("tcp://" + broker).SetClientID(name))
+		if token := (*client).Connect(); token.Wait() && token.Error() != nil {
+			return token.Error()
+		}
+	}
+	relay := stack.Subscribe("stack/data", 0, func(paho.Client, paho.Message) { stack.Publish(topic, 0, false, payload) })
+	if relay.Wait(); relay.Error() != nil {
+		return relay.Error()
+	}
+
+	gin.SetMode(gin.ReleaseMode)
+	engine := gin.New()
+	engine.GET("/cover", func(*gin.Context) {})
+	engine.POST("/v1/events", func(c *gin.Context) {
+		report, _ := io.ReadAll(c.Request.Body)
+		if ask {
+			response, err := http.Get("http://" + address + "/cover")
+			if err != nil {
+				c.Status(http.StatusBadGateway)
+				return
+			}
+			_ = response.Body.Close()
+		}
+		app.Publish("stack/data", 0, false, report)
+		c.Status(http.StatusCreated)
+	})
+	return engine.Run(address)
+}
