@@ -12,6 +12,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -202,13 +203,23 @@ func (c *Client) Replay(ctx context.Context, filter string, handle func(payload 
 	if s.paho == nil {
 		return s.err
 	}
-	// The broker answers in order, so the replay has come when the UNSUBACK has.
-	// Unsubscribing from the filter itself would make paho drop what is on its way.
+	// A marker comes back behind the replay, and through the same queues of paho.
+	// An acknowledgement would not do: paho lets those overtake messages.
+	marker, replayed := topic.AnswerPrefix+rand.Text(), make(chan struct{})
+	arrived := sync.OnceFunc(func() { close(replayed) })
+	if err := subscribe(ctx, s.paho, marker, func([]byte) { arrived() }); err != nil {
+		return err
+	}
 	if err := subscribe(ctx, s.paho, filter, handle); err != nil {
 		return err
 	}
-	if err := wait(ctx, s.paho.Unsubscribe("nothing")); err != nil {
-		return err
+	s.paho.Publish(marker, 0, false, "")
+	select {
+	case <-replayed:
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	case <-time.After(10 * timeout):
+		return errors.New("the broker's replay did not end")
 	}
-	return wait(ctx, s.paho.Unsubscribe(filter))
+	return wait(ctx, s.paho.Unsubscribe(filter, marker))
 }

@@ -25,7 +25,7 @@ func NewEngine(log *slog.Logger) *gin.Engine {
 	engine.Use(gin.CustomRecoveryWithWriter(nil, func(c *gin.Context, cause any) {
 		Logger(log).Error("panic in a handler", "route", c.FullPath(), "cause", cause, "stack", string(debug.Stack()))
 		Problem(c, http.StatusInternalServerError, "the service failed; its log has the cause")
-	}), unescapeParams)
+	}), unescapeParams, limitWrites)
 	engine.NoRoute(gin.WrapF(notFound))
 	engine.NoMethod(func(c *gin.Context) {
 		Problem(c, http.StatusMethodNotAllowed, "this route takes %s, not %s", c.Writer.Header().Get("Allow"), c.Request.Method)

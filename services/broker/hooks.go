@@ -36,6 +36,7 @@ func (*hooks) OnConnectAuthenticate(*mqtt.Client, packets.Packet) bool { return 
 func (h *hooks) OnConnect(cl *mqtt.Client, pk packets.Packet) error {
 	c := clientOf(cl)
 	cl.ID = c.login.sessionID(cl.ID)
+	conformSession(cl)
 	// mochi publishes wills unchecked. One that is not allowed is dropped, not
 	// refused, so that a client library's habit costs no vehicle its warnings.
 	if will := &cl.Properties.Will; will.Flag != 0 && !c.login.mayPublish(will.TopicName) {
@@ -47,10 +48,10 @@ func (h *hooks) OnConnect(cl *mqtt.Client, pk packets.Packet) error {
 	h.sessions.claim(c, cl.ID)
 
 	if kept, ok := h.forVehicles.Clients.Get(cl.ID); ok {
-		if !pk.Connect.Clean {
-			c.resumed = clientOf(kept).filters
+		if last := clientOf(kept); !pk.Connect.Clean {
+			c.resumed = slices.Concat(last.filters, last.resumed) // the last connection may have ended before it took them up
 		}
-	} else if h.forVehicles.Clients.Len() >= 2*h.settings.Get().MaxConnections+serviceReserve && !cl.Properties.Clean {
+	} else if h.forVehicles.Clients.Len() >= 2*h.settings.Get().MaxConnections+serviceReserve && isLasting(cl) {
 		cl.Properties.Clean, cl.Properties.Props.SessionExpiryInterval = true, 0
 		h.metrics.refuse("max_sessions")
 	}
@@ -97,7 +98,11 @@ var handled = packets.Packet{FixedHeader: packets.FixedHeader{Type: packets.Puba
 // would cost a locked map at every level.
 func (h *hooks) OnPacketRead(cl *mqtt.Client, pk packets.Packet) (packets.Packet, error) {
 	c := clientOf(cl)
+	conformPacket(&pk)
 	switch kind := pk.FixedHeader.Type; {
+	case kind == packets.Publish && isSystemTopic(pk.TopicName):
+		h.metrics.refuse("publish_not_allowed")
+		c.kick("system_topic", packets.ErrNotAuthorized)
 	case kind == packets.Puback && c.acknowledge(pk.PacketID):
 	case c.login.readsAll():
 		return pk, nil

@@ -6,7 +6,9 @@ import "time"
 const (
 	// loginTimeout is how long a connection may take to send its CONNECT.
 	loginTimeout = 10 * time.Second
-	// maxVehiclePacket bounds a CONNECT, and each packet of a client that is no service.
+	// maxConnectPacket is small, since a session keeps its CONNECT and anyone may open one.
+	maxConnectPacket = 4 << 10
+	// maxVehiclePacket bounds each packet of a client that is no service or operator.
 	maxVehiclePacket = 64 << 10
 	maxServicePacket = 16 << 20
 	// maxPlusFilters bounds a client's filters with a '+' among the tile's levels.

@@ -60,7 +60,7 @@ func (b *broker) serve(conn net.Conn, local bool) {
 	if c.login.readsAll() {
 		server = b.forServices
 	}
-	if code, ok := errors.AsType[packets.Code](server.EstablishConnection("mqtt", c)); ok && code.Code >= packets.ErrUnspecifiedError.Code {
+	if code, ok := errors.AsType[packets.Code](b.establish(server, c)); ok && code.Code >= packets.ErrUnspecifiedError.Code {
 		why := reason("protocol_error")
 		if code == packets.ErrPacketTooLarge {
 			why = "packet_size"
@@ -83,6 +83,13 @@ func (b *broker) admit(c *client, open int) reason {
 	}
 	_ = c.Conn.SetDeadline(time.Time{})
 
+	switch version := connect.ProtocolVersion; { // mochi would answer both with a code that 3.1.1 lacks
+	case version < 3 || version > 5:
+		connect.ProtocolVersion = 4
+		return c.refuse(connect, "protocol_version", packets.ErrUnsupportedProtocolVersion, 1)
+	case version < 5 && !connect.Connect.Clean && connect.Connect.ClientIdentifier == "":
+		return c.refuse(connect, "no_client_id", packets.ErrClientIdentifierNotValid, 2)
+	}
 	var known bool
 	if c.login, known = b.authenticate(&connect.Connect); !known || c.local && c.login.Role != roleService {
 		return c.refuse(connect, "bad_password", packets.ErrBadUsernameOrPassword, 4)
@@ -116,7 +123,7 @@ func (c *client) readConnect() (*packets.Packet, reason) {
 	if err == nil {
 		pk.FixedHeader.Remaining, _, err = packets.DecodeLength(in)
 	}
-	if pk.FixedHeader.Remaining > maxVehiclePacket {
+	if pk.FixedHeader.Remaining > maxConnectPacket {
 		return nil, "packet_size"
 	}
 	if err == nil {

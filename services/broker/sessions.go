@@ -56,6 +56,13 @@ func (s *sessions) claim(c *client, id string) {
 	}
 }
 
+// id returns a connection's session id, or "" before it has one.
+func (s *sessions) id(c *client) string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.all[c]
+}
+
 // vehicles counts the clients that have logged in and are no service.
 func (s *sessions) vehicles() int {
 	s.mu.Lock()

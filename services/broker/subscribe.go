@@ -2,6 +2,7 @@ package broker
 
 import (
 	"encoding/binary"
+	"strings"
 	"time"
 
 	"github.com/mochi-mqtt/server/v2/packets"
@@ -40,7 +41,8 @@ const wideZoom = 12
 // subscribe returns the SUBACK's code for one filter.
 func (b *broker) subscribe(c *client, s packets.Subscription, patterns []pattern) byte {
 	f := &filter{
-		name: s.Filter, identifier: s.Identifier, qos: min(s.Qos, 1),
+		name:       strings.Clone(s.Filter), // mochi's string would keep the whole packet
+		identifier: s.Identifier, qos: min(s.Qos, 1),
 		noLocal: s.NoLocal, retainAsPublished: s.RetainAsPublished, skipRetained: s.RetainHandling == 2,
 	}
 	granted := f.qos

@@ -115,6 +115,9 @@ func (w *warning) follow(held *warning) {
 		// The sender keeps no history, so the broker does.
 		kept := held.been[max(0, len(held.been)-maxFormer):]
 		w.been = append(kept[:len(kept):len(kept)], latest)
+	} else if w.termination {
+		// A stack that was killed may not know of the last place that it published.
+		w.been = append(footprint{held.been[len(held.been)-1]}, w.been...)
 	}
 	if w.termination {
 		w.sent, w.replayed = w.been, w.been

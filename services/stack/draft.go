@@ -231,6 +231,9 @@ func (d *draft) repeats(e *event, now time.Time) bool {
 	if *detection > uint64(e.management.DetectionTime) && !now.Before(e.expiry().Add(-half)) {
 		return false
 	}
+	if *detection < uint64(e.management.DetectionTime) && now.Before(e.management.DetectionTime.Time()) {
+		return false // the clock was set back, so by it half the validity would pass too late
+	}
 	d.request.ManagementContainer.DetectionTime = e.GetRequest().GetManagementContainer().DetectionTime
 	same := proto.Equal(d.request, e.GetRequest()) && proto.Equal(d.where, e.GetPlace())
 	d.request.ManagementContainer.DetectionTime = detection

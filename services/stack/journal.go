@@ -16,6 +16,9 @@ const (
 	// store knows of them. A crash skips that many.
 	reserveAhead = 256
 	retryWrite   = 250 * time.Millisecond
+	// hungWrite is how long a commit may take before the store counts as failed.
+	// The V2X app has given up on the request by then.
+	hungWrite = 2 * time.Second
 )
 
 // journal writes changes to the store behind the warnings' backs, as many in
@@ -35,6 +38,8 @@ type journal struct {
 	changes map[store.Key]*pb.Event
 	pending *commit
 	failure error
+	// writing is when the commit in progress began.
+	writing time.Time
 	// doubt, until it is cleared, is stored in place of counts.Next: see leader.reconcile.
 	doubt *uint64
 }
@@ -95,7 +100,7 @@ func (j *journal) write(reserve uint64) error {
 	j.mu.Lock()
 	counts, changes, c, before := j.counts, j.changes, j.pending, j.failure
 	j.changes, j.pending = map[store.Key]*pb.Event{}, &commit{done: make(chan struct{})}
-	counts.Reserved = counts.Next + reserve
+	counts.Reserved, j.writing = counts.Next+reserve, time.Now()
 	if j.doubt != nil {
 		counts.Next = *j.doubt
 	}
@@ -112,7 +117,7 @@ func (j *journal) write(reserve uint64) error {
 
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if j.failure = c.err; c.err == nil {
+	if j.failure, j.writing = c.err, (time.Time{}); c.err == nil {
 		if j.counts.Reserved = counts.Reserved; before != nil {
 			j.log.Info("the store is written again")
 		}
@@ -190,6 +195,9 @@ func (j *journal) settle() {
 func (j *journal) fault() error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
+	if j.failure == nil && !j.writing.IsZero() && time.Since(j.writing) > hungWrite {
+		return fmt.Errorf("a write has not returned in %v", hungWrite)
+	}
 	return j.failure
 }
 

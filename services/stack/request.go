@@ -20,6 +20,8 @@ import (
 const (
 	maxRequestDepth = 32
 	maxName         = 128
+	// maxSensorEvents keeps one sensor that has gone wrong from using up the 65,536 sequence numbers.
+	maxSensorEvents = 16384
 )
 
 // refusal is an error that is not the request's own fault.
@@ -164,6 +166,9 @@ func (l *leader) subject(r *pb.Request) (*store.Key, *event, error) {
 func (l *leader) trigger(d *draft, key *store.Key, reportedAt int64) (*event, error) {
 	if most := l.Settings.Get().MaxEvents; len(l.table.byKey) >= most {
 		return nil, refusal{pb.Ack_LIMIT, fmt.Errorf("max-events: the limit of %d events is reached; a cancelled one counts until its validity ends", most)}
+	}
+	if sensor := d.request.GetSensor(); sensor != "" && l.table.bySensor[sensor] >= maxSensorEvents {
+		return nil, refusal{pb.Ack_LIMIT, fmt.Errorf("sensor: the limit of %d events for one sensor is reached; a cancelled one counts until its validity ends", maxSensorEvents)}
 	}
 	if other := l.table.byName[name{d.request.GetSensor(), d.request.GetId()}]; other != nil && !other.GetTerminated() {
 		return nil, errors.New("id: a live event with another actionID has it")

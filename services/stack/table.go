@@ -75,15 +75,20 @@ type table struct {
 	byKey   map[store.Key]*event
 	byName  map[name]*event
 	relayed int
+	// bySensor counts the local events of each sensor that has any.
+	bySensor map[string]int
 }
 
-func newTable() table { return table{byKey: map[store.Key]*event{}, byName: map[name]*event{}} }
+func newTable() table {
+	return table{byKey: map[store.Key]*event{}, byName: map[name]*event{}, bySensor: map[string]int{}}
+}
 
 func (t *table) put(e *event) {
 	if held := t.byKey[e.key()]; held != nil {
 		t.remove(held)
 	}
 	t.byKey[e.key()] = e
+	t.count(e, 1)
 	if !e.local() {
 		t.relayed++
 	} else if other := t.byName[nameOf(e.Event)]; other == nil || other.GetTerminated() && !e.GetTerminated() ||
@@ -95,10 +100,19 @@ func (t *table) put(e *event) {
 func (t *table) remove(e *event) {
 	e.stop()
 	delete(t.byKey, e.key())
+	t.count(e, -1)
 	if !e.local() {
 		t.relayed--
 	} else if t.byName[nameOf(e.Event)] == e {
 		delete(t.byName, nameOf(e.Event))
+	}
+}
+
+func (t *table) count(e *event, change int) {
+	if sensor := e.GetRequest().GetSensor(); e.local() {
+		if t.bySensor[sensor] += change; t.bySensor[sensor] == 0 {
+			delete(t.bySensor, sensor)
+		}
 	}
 }
 
