@@ -106,6 +106,7 @@ func TestEncode(t *testing.T) {
 		{strings.Replace(jer, `"messageId":1`, `"messageId":2`, 1), 0, "line 1: header.messageId: 2 (cam) is not 1 (denm)"},
 		{jer + "\n" + jer[:50], 1, "line 2: the object that starts here is never closed"},
 		{`{"latitude": "}"}`, 0, "line 1: expected a message in JER"},
+		{"// by hand\n{\n\"header\": {},\n}", 0, "line 4: invalid character '}'"},
 		{denm, 0, "line 1: expected a JSON object"},
 		{strings.Repeat("{", 5<<20), 0, "line 1: the object is longer than"},
 	} {

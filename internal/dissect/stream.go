@@ -2,6 +2,7 @@ package dissect
 
 import (
 	"bufio"
+	"bytes"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
@@ -111,6 +112,9 @@ func Encode(out io.Writer, in io.Reader) (err error) {
 		if err == nil {
 			wire, err = encode(object)
 		}
+		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+			line += bytes.Count(object[:min(max(syntax.Offset-1, 0), int64(len(object)))], []byte("\n"))
+		}
 		if err != nil {
 			return fmt.Errorf("line %d: %w", line, err)
 		}
@@ -172,7 +176,7 @@ func (r *objectReader) next() (object []byte, line int, err error) {
 			r.line++
 		}
 		if depth == 0 {
-			comment = c == '#' || comment && c != '\n' && c != '\r'
+			comment = c == '#' || c == '/' || comment && c != '\n' && c != '\r'
 			if comment || strings.IndexByte(" \t\r\n[],", c) >= 0 {
 				continue
 			}

@@ -62,9 +62,11 @@ func compileErlang(t *testing.T, files ...string) (dir string) {
 		text += string(must(os.ReadFile(filepath.Join(testenv.Shared(t, "asn1"), name)))) + "\n"
 	}
 	text = regexp.MustCompile(`(?s:/\*.*?\*/)|--.*|WITH SUCCESSORS|COMPONENTS\s+OF\s+ParkingSpaceBasic\s*,`).ReplaceAllString(text, "")
-	// Erlang ignores further constraints on a referenced type, which X.691 clause 10.3
-	// and asn1c apply. They are spelt out for it.
+	// Erlang loses four constraints that reach a field through a reference, though
+	// they are PER-visible (X.691 clause 10.3). They are spelt out for it.
 	text = regexp.MustCompile(`DeltaTimeMilliSecondSigned\s*\(`).ReplaceAllString(text, "INTEGER (")
+	text = regexp.MustCompile(`(?s)containerId\s+EXTENSION.*?@containerId\s*\}\s*\)`).ReplaceAllString(text,
+		"containerId ExtensionContainerId, containerData OCTET STRING") // the script opens it
 	text = regexp.MustCompile(`SequenceOfCartesianPosition3d\s*(\(SIZE[^)]*\)\))`).ReplaceAllString(text, "SEQUENCE $1 OF CartesianPosition3d")
 	text = regexp.MustCompile(`TrafficParticipantType\s*\(\s*unknown[^)]*\)`).ReplaceAllString(text, "INTEGER (0..14)")
 	args := []string{"-buper", "+no_ssa_opt", "+no_copt"}

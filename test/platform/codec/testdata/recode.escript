@@ -26,8 +26,14 @@ recode(Module, Type, Bytes) ->
 
 %% A string is a list of integers too, so lists of integers are left out.
 integers(N) when is_integer(N) -> [N];
+integers({'WrappedExtensionContainer', Id, Bytes}) ->
+    Type = lists:nth(Id, ['TwoWheelerContainer', 'EHorizonLocationSharingContainer',
+                          'VeryLowFrequencyContainer', 'PathPredictionContainer',
+                          'GeneralizedLanePositionsContainer', 'VehicleMovementControlContainer']),
+    {ok, Value} = 'CAM-PDU-Descriptions':decode(Type, Bytes),
+    {ok, Bytes} = 'CAM-PDU-Descriptions':encode(Type, Value),
+    [Id | integers(Value)];
 integers({bit, _}) -> [];
 integers(T) when is_tuple(T) -> lists:flatmap(fun integers/1, tuple_to_list(T));
-integers([N | _]) when is_integer(N) -> [];
-integers(L) when is_list(L) -> lists:flatmap(fun integers/1, L);
+integers(L) when is_list(L) -> lists:flatmap(fun integers/1, [E || E <- L, not is_integer(E)]);
 integers(_) -> [].
