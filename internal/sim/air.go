@@ -4,18 +4,25 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 
 	"github.com/tilecast/tilecast/internal/station/link"
+	"github.com/tilecast/tilecast/internal/station/security"
 	"github.com/tilecast/tilecast/pkg/geo"
+	"github.com/tilecast/tilecast/pkg/geonet"
+	"github.com/tilecast/tilecast/pkg/obu"
 )
 
 // air lets a fleet share one real radio. All that a vehicle sends goes out on
-// it, and all that it hears goes to every vehicle. Since a radio does not hear
-// itself, the vehicles hear their neighbours over a channel in memory.
+// it, and all that it hears goes to every vehicle that it is for.
+// Since a radio does not hear
+// itself, the vehicles hear each other over channels in memory.
 type air struct {
-	radio    *link.Radio
-	medium   *link.Medium
-	antennas sync.Map // of *antenna
+	radio *link.Radio
+	// near carries CAMs and beacons to neighbours. far carries what may be forwarded
+	// to all: they have all heard it, and each would forward it unless it heard another do so.
+	near, far *link.Medium
+	antennas  sync.Map // of *antenna
 }
 
 func openAir(url string, log *slog.Logger) (*air, error) {
@@ -23,59 +30,93 @@ func openAir(url string, log *slog.Logger) (*air, error) {
 	if err != nil {
 		return nil, fmt.Errorf("--radio: %w", err)
 	}
-	a := &air{radio: radio, medium: link.NewMedium(link.MediumConfig{})}
+	a := &air{radio: radio, near: link.NewMedium(link.MediumConfig{}), far: link.NewMedium(link.MediumConfig{Range: 2 * geo.EquatorialRadius})}
 	radio.Listen(func(frame link.Frame) {
+		area, hasArea := areaOf(frame.Payload)
 		for each := range a.antennas.Range {
-			each.(*antenna).hear(frame)
+			// Every vehicle outside would forward it toward the area, where all have it already.
+			if to := each.(*antenna); !hasArea || area.Contains(*to.at.Load()) {
+				to.hear(frame)
+			}
 		}
 	})
 	return a, nil
 }
 
+// areaOf returns the area that a packet is for, if it has one.
+func areaOf(packet []byte) (geo.Area, bool) {
+	var p geonet.Packet
+	err := p.UnmarshalBinary(packet)
+	if err == nil && p.Basic.Secured {
+		var body []byte
+		if body, err = security.Open(p.Envelope); err == nil {
+			err = p.UnmarshalBody(body)
+		}
+	}
+	return p.Area.Geo(), err == nil && p.Common.Type.HasArea()
+}
+
 func (a *air) attach(at geo.Position) *antenna {
-	return &antenna{air: a, near: a.medium.Attach(at)}
+	attached := &antenna{air: a, near: a.near.Attach(at), far: a.far.Attach(at)} // with one address, as the order is the same
+	attached.move(at)
+	return attached
 }
 
 // close adds the radio's counts to those given.
 func (a *air) close(counters map[string]uint64) {
 	_ = a.radio.Close()
 	for name, n := range link.Counters(a.radio) {
-		counters["radio_"+name] += n
+		if n > 0 {
+			counters["radio_"+name] += n
+		}
 	}
 }
 
 // antenna is one vehicle's obu.Modem.
 type antenna struct {
-	air  *air
-	near *link.Antenna
+	air       *air
+	near, far *link.Antenna
+	at        atomic.Pointer[geo.Position]
 
 	mu      sync.Mutex
-	receive func(packet []byte)
+	receive func(obu.Frame)
 }
 
-func (a *antenna) Send(packet []byte, priority uint8) error {
-	frame := link.Frame{Destination: link.Broadcast, Profile: priority, Payload: packet}
+func (a *antenna) Address() [6]byte { return a.near.Address() }
+
+func (a *antenna) move(to geo.Position) {
+	a.at.Store(&to)
+	a.near.Move(to)
+}
+
+func (a *antenna) Send(f obu.Frame) error {
+	frame := link.Frame{Destination: f.Destination, Profile: f.Priority, Payload: f.Packet}
 	if err := a.air.radio.Send(frame); err != nil {
 		return err
+	}
+	var header geonet.BasicHeader
+	if header.UnmarshalBinary(f.Packet) == nil && header.RemainingHopLimit > 1 {
+		return a.far.Send(frame)
 	}
 	return a.near.Send(frame)
 }
 
-func (a *antenna) Listen(receive func(packet []byte)) {
+func (a *antenna) Listen(receive func(obu.Frame)) {
 	a.mu.Lock()
 	a.receive = receive
 	a.mu.Unlock()
 	a.near.Listen(a.hear)
+	a.far.Listen(a.hear)
 	a.air.antennas.Store(a, nil)
 }
 
 func (a *antenna) hear(frame link.Frame) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.receive(frame.Payload)
+	a.receive(obu.Frame{Source: frame.Source, Destination: frame.Destination, Packet: frame.Payload})
 }
 
 func (a *antenna) detach() {
 	a.air.antennas.Delete(a)
-	_ = a.near.Close()
+	_, _ = a.near.Close(), a.far.Close()
 }

@@ -88,7 +88,7 @@ func (f *fleet) move(places []place) error {
 		}
 		v.seen = f.steps
 		if v.antenna != nil {
-			v.antenna.near.Move(fix.Position)
+			v.antenna.move(fix.Position)
 		}
 		v.unit.Move(fix)
 		l := located{vehicle: v, at: fix.Position}

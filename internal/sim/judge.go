@@ -210,7 +210,8 @@ func (h *hazard) score(score *Score, timed func(time.Duration)) {
 				}
 			case r.number == cancellation && !warned: // it has nothing to take back
 			case !v.left.IsZero() && v.left.Sub(got.owed) < grace:
-			case i+1 < len(h.revisions) && h.revisions[i+1].sent.Sub(got.owed) < grace && (!got.present || !warned):
+			case i+1 < len(h.revisions) && h.revisions[i+1].sent.Sub(got.owed) < grace &&
+				(!got.present || !warned && w[h.revisions[i+1].number].times > 0): // it was still subscribing
 			default:
 				score.Due++
 				score.Missed++

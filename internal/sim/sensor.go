@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -24,6 +25,9 @@ const unsure, sure = 3, 6
 
 // validityMargin lets a hazard expire soon after a run that is killed.
 const validityMargin = time.Minute
+
+// errUnavailable marks a request that may succeed if it is made again.
+var errUnavailable = errors.New("the edge is unavailable")
 
 // sighting is a hazard as the sensor posts it.
 type sighting struct {
@@ -107,7 +111,13 @@ func (s *sensor) report(ctx context.Context, hazard *sighting, number int, at ge
 	hazard.Latitude, hazard.Longitude, hazard.Quality = at.Latitude, at.Longitude, number
 	present := within(r.area, s.fleet.located())
 	r.sent = time.Now()
-	if err := s.send(context.WithoutCancel(ctx), hazard, number == cancellation); err != nil {
+	err := errUnavailable
+	for errors.Is(err, errUnavailable) && time.Since(r.sent) < 2*patience { // the id makes it safe to send again
+		if err = s.send(context.WithoutCancel(ctx), hazard, number == cancellation); err != nil {
+			time.Sleep(200 * time.Millisecond)
+		}
+	}
+	if err != nil {
 		s.Log.Error("the edge did not take a report", "id", hazard.ID, "error", err)
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -145,14 +155,18 @@ func (s *sensor) call(ctx context.Context, method, path string, body []byte, ans
 	}
 	response, err := s.client.Do(request)
 	if err != nil {
-		return err
+		return fmt.Errorf("%w: %w", errUnavailable, err)
 	}
 	defer response.Body.Close()
 	text, err := io.ReadAll(io.LimitReader(response.Body, 16<<20))
 	if response.StatusCode/100 != 2 {
 		var problem struct{ Detail string }
 		_ = json.Unmarshal(text, &problem)
-		return fmt.Errorf("%s %s: %s: %.300q", method, path, response.Status, problem.Detail)
+		err = fmt.Errorf("%s %s: %s: %.300q", method, path, response.Status, problem.Detail)
+		if response.StatusCode == http.StatusServiceUnavailable {
+			err = fmt.Errorf("%w: %w", errUnavailable, err)
+		}
+		return err
 	}
 	if err != nil || answer == nil {
 		return err

@@ -32,7 +32,8 @@ const (
 
 // Config describes a run.
 type Config struct {
-	// Vehicle is the pattern for each vehicle. They share its radio.
+	// Vehicle is the pattern for each vehicle. They share its radio. With no
+	// link, they use MQTT over the WebSocket of Edge.
 	Vehicle obu.Config
 	// Vehicles is their number; under SUMO, the most at one time.
 	Vehicles int
@@ -130,6 +131,9 @@ func Run(ctx context.Context, cfg Config) (result Result, err error) {
 	}
 	if cfg.Log == nil {
 		cfg.Log = slog.New(slog.DiscardHandler)
+	}
+	if rest, ok := strings.CutPrefix(cfg.Edge, "http"); ok && cfg.Vehicle.Broker == "" && cfg.Vehicle.Radio == "" {
+		cfg.Vehicle.Broker = "ws" + strings.TrimSuffix(rest, "/") + "/mqtt"
 	}
 	move, err := newMovement(cfg, rand.New(rand.NewPCG(cfg.Seed, 1)))
 	if err != nil {

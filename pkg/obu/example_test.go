@@ -6,6 +6,7 @@ import (
 	"log"
 	"os"
 	"os/signal"
+	"slices"
 
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/its"
@@ -30,17 +31,23 @@ func Example() {
 }
 
 // cable is a Modem that is joined to one other.
-type cable struct{ in, out chan []byte }
+type cable struct {
+	end     byte
+	in, out chan obu.Frame
+}
 
-func (c cable) Send(packet []byte, _ uint8) error {
-	c.out <- append([]byte(nil), packet...)
+func (c cable) Address() [6]byte { return [6]byte{2, 0, 0, 0, 0, c.end} }
+
+func (c cable) Send(frame obu.Frame) error {
+	frame.Packet = slices.Clone(frame.Packet)
+	c.out <- frame
 	return nil
 }
 
-func (c cable) Listen(receive func([]byte)) {
+func (c cable) Listen(receive func(obu.Frame)) {
 	go func() {
-		for packet := range c.in {
-			receive(packet)
+		for frame := range c.in {
+			receive(frame)
 		}
 	}()
 }
@@ -63,10 +70,10 @@ func ExampleVehicle_Report() {
 		go func() { _ = vehicle.Run(ctx) }()
 		return vehicle
 	}
-	a, b := make(chan []byte, 100), make(chan []byte, 100)
+	a, b := make(chan obu.Frame, 100), make(chan obu.Frame, 100)
 	here := geo.Position{Latitude: 44.50032, Longitude: 11.32107}
-	start(cable{a, b}, here)
-	broken := start(cable{b, a}, geo.Destination(here, 90, 150))
+	start(cable{1, a, b}, here)
+	broken := start(cable{2, b, a}, geo.Destination(here, 90, 150))
 
 	cause, _ := its.ParseCause("stationaryVehicle")
 	if _, err := broken.Report(obu.Hazard{Cause: cause, Relevance: geo.LessThan200m}); err != nil {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/tilecast/tilecast/internal/station"
 	"github.com/tilecast/tilecast/internal/station/den"
+	"github.com/tilecast/tilecast/internal/station/link"
 	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/its"
@@ -193,5 +194,13 @@ type wire struct {
 	sent list[[]byte]
 }
 
-func (w *wire) Send(packet []byte, _ uint8) error { w.sent.add(slices.Clone(packet)); return nil }
-func (w *wire) Listen(receive func([]byte))       { w.hear = receive }
+func (*wire) Address() [6]byte { return [6]byte{2, 0, 0, 0, 0, 1} }
+
+func (w *wire) Send(f Frame) error {
+	w.sent.add(slices.Clone(f.Packet))
+	return nil
+}
+
+func (w *wire) Listen(receive func(Frame)) {
+	w.hear = func(packet []byte) { receive(Frame{Destination: link.Broadcast, Packet: packet}) }
+}

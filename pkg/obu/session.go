@@ -20,8 +20,8 @@ import (
 )
 
 const (
-	// A link that has silently died must be noticed while its warnings still matter.
-	keepAlive     = 5 * time.Second
+	// paho pings up to 5 s late, and a broker allows half of this for lateness.
+	keepAlive     = 30 * time.Second
 	answerTimeout = 10 * time.Second
 	firstRetry    = 100 * time.Millisecond
 	slowestRetry  = 2 * time.Second
@@ -86,6 +86,9 @@ func newSession(cfg Config, counters *counters, onTile func(TileChange), onPacke
 		SetProtocolVersion(4).SetAutoReconnect(false).SetTLSConfig(cfg.TLS).
 		SetKeepAlive(keepAlive).SetPingTimeout(answerTimeout).SetConnectTimeout(answerTimeout).SetWriteTimeout(answerTimeout).
 		SetDefaultPublishHandler(func(_ mqtt.Client, m mqtt.Message) { onPacket(m.Topic(), m.Payload()) })
+	// A link that has silently died must be noticed while its warnings still
+	// matter. The kernel can watch for that however busy either end is.
+	options.Dialer.KeepAliveConfig = net.KeepAliveConfig{Enable: true, Idle: 3 * time.Second, Interval: time.Second, Count: 5}
 	options.Servers, options.MaxIncomingPacketSize = []*url.URL{broker}, maxPacket
 	if cfg.Token != "" {
 		options.SetUsername(cmp.Or(cfg.User, "vehicle")).SetPassword(cfg.Token)

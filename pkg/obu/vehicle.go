@@ -96,7 +96,7 @@ func New(cfg Config) (_ *Vehicle, err error) {
 	}
 	own.Signer, own.Verifier, own.Strict = v.security.Signer(), v.security.Verifier(), v.security.Strict()
 	if cfg.Modem != nil {
-		v.link = modemLink{cfg.Modem, link.RandomAddress()}
+		v.link = modemLink{cfg.Modem}
 	} else if cfg.Radio != "" {
 		radio, err := link.Open(cfg.Radio, link.Options{Log: cfg.Log})
 		if err != nil {
