@@ -75,7 +75,7 @@ func (s *sensor) watch(ctx context.Context) {
 	var hazards sync.WaitGroup
 	defer hazards.Wait()
 	prefix := fmt.Sprintf("lidar-%04x", rand.N(1<<16)) // not seeded: two runs may share an edge
-	for number, wait := 1, min(s.HazardEvery, time.Second)/2; sleep(ctx, wait); number, wait = number+1, s.HazardEvery {
+	for number := 1; number == 1 || sleep(ctx, s.HazardEvery); number++ {
 		fleet := s.fleet.located()
 		if len(fleet) == 0 {
 			continue
