@@ -27,9 +27,9 @@ type stationFlags struct {
 	Pcap       string        `group:"Station" placeholder:"FILE" help:"Record the frames sent and heard."`
 	GN         router.MIB    `group:"Station" name:"gn" placeholder:"KEY=VALUE,…" help:"GeoNetworking constants, such as hop-limit=5."`
 	DCC        dcc.Algorithm `group:"Station" name:"dcc" default:"auto" help:"Congestion control: auto, off, reactive or adaptive."`
-	RelayRadio *bool         `group:"Station" negatable:"" help:"Relay DENMs from the radio to MQTT; on by default only with --verify strict."`
-	PKI        string        `group:"Station" name:"pki" placeholder:"DIR" help:"Sign with the tickets, and trust the roots, in this folder."`
-	Verify     string        `group:"Station" placeholder:"POLICY" help:"Others' signatures: strict (the default with --pki), report or off."`
+	RelayRadio *bool         `group:"Station" negatable:"" help:"Relay DENMs from the radio to MQTT; on by default only with --pki-policy strict."`
+
+	Signing pkiFlags `embed:""`
 
 	NATS         natsFlags `embed:""`
 	NATSReplicas int       `group:"Replicas and federation" name:"nats-replicas" placeholder:"N" help:"Servers that hold the state; by default 3 in a cluster."`
@@ -58,7 +58,7 @@ func (f stationFlags) config() stack.Config {
 	p := f.Peer
 	return stack.Config{
 		Data: f.Data, StationID: f.StationID, Position: f.Position, Radio: f.Radio, Pcap: f.Pcap, MIB: f.GN, DCC: f.DCC,
-		RelayRadio: f.RelayRadio, PKI: f.PKI, Verify: f.Verify,
+		RelayRadio: f.RelayRadio, PKI: f.Signing.securityConfig(),
 		NATS: f.NATS.NATS, Edge: f.NATS.EdgeName, NATSReplicas: f.NATSReplicas, Region: f.Region, Federation: f.Federation,
 		Interchange: interchange.Config{
 			URL: f.Interchange, Send: p.Send, Receive: p.Receive, TLS: certs.Files{Cert: p.Cert, Key: p.Key, CA: p.CA},

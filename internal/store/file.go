@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -63,7 +64,7 @@ func OpenFile(dir string) (*File, State, error) {
 
 func open(path string, readOnly bool) (*bbolt.DB, error) {
 	return bbolt.Open(path, 0o600, &bbolt.Options{
-		ReadOnly: readOnly, Timeout: 500 * time.Millisecond, NoFreelistSync: true, FreelistType: bbolt.FreelistMapType,
+		ReadOnly: readOnly, Timeout: 500 * time.Millisecond, PreLoadFreelist: true, FreelistType: bbolt.FreelistMapType,
 	})
 }
 
@@ -111,7 +112,10 @@ func read(path string) (state State, err error) {
 		if err := checkPages(path, db.Info().PageSize, tx.Size()); err != nil {
 			return err
 		}
-		return readBucket(tx.Bucket(bucket), &state)
+		if err := readBucket(tx.Bucket(bucket), &state); err != nil {
+			return err
+		}
+		return checkTree(tx)
 	})
 	return state, err
 }
@@ -140,6 +144,27 @@ func checkPages(path string, pageSize int, size int64) error {
 		}
 	}
 	return nil
+}
+
+// checkTree finds damage that reading does not meet, but the next write would.
+func checkTree(tx *bbolt.Tx) error {
+	pages := int(tx.Size()) / tx.DB().Info().PageSize
+	for id := 2; id < pages; id++ { // bbolt's own check would count through any length
+		page, err := tx.Page(id)
+		if err != nil {
+			return err
+		}
+		if page.Type != "free" {
+			if id += page.OverflowCount; id >= pages {
+				return fmt.Errorf("page %d runs past the end", page.ID)
+			}
+		}
+	}
+	var first error
+	for err := range tx.Check() {
+		first = cmp.Or(first, err)
+	}
+	return first
 }
 
 func readBucket(b *bbolt.Bucket, state *State) error {

@@ -1,1 +1,369 @@
 openapi: 3.0.3
+info:
+  title: tilecast
+  version: "1"
+  description: |
+    Road hazard warnings. An edge serves every route; each single service serves those of its tag.
+    Bodies may be UTF-8 or UTF-16, need no content type, and may have numbers in quotes.
+  license: {name: Apache-2.0}
+tags:
+  - {name: v2xapp}
+  - {name: geoservice}
+  - {name: stack}
+  - {name: broker}
+  - {name: all}
+paths:
+  /v1/events:
+    parameters: [{$ref: "#/components/parameters/sensor"}]
+    post:
+      tags: [v2xapp]
+      operationId: reportEvent
+      summary: Report a hazard, or update the one with the same id.
+      security: [{token: []}, {}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/Report"}
+            example: {id: lidar-7-0042, latitude: 44.50032, longitude: 11.32107, relevanceDistance: 2, cause: stationaryVehicle}
+      responses:
+        "201":
+          description: The event is stored and published.
+          headers:
+            Location: {schema: {type: string}}
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Receipt"}
+        "200":
+          description: The event is updated, or the report repeats the last one.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Receipt"}
+        "503": {$ref: "#/components/responses/Retry"}
+        "429": {$ref: "#/components/responses/Retry"}
+        default: {$ref: "#/components/responses/Problem"}
+    get:
+      tags: [v2xapp]
+      operationId: listEvents
+      summary: List the live events. A sensor sees its own.
+      security: [{token: []}, {}]
+      responses:
+        "200":
+          description: By sequence number.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [events]
+                properties:
+                  events: {type: array, items: {$ref: "#/components/schemas/Event"}}
+            application/geo+json:
+              schema: {$ref: "#/components/schemas/FeatureCollection"}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/events/{id}:
+    parameters:
+      - {name: id, in: path, required: true, schema: {type: string}}
+      - $ref: "#/components/parameters/sensor"
+    get:
+      tags: [v2xapp]
+      operationId: getEvent
+      summary: Show one live event.
+      security: [{token: []}, {}]
+      responses:
+        "200":
+          description: The event.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Event"}
+            application/geo+json:
+              schema: {$ref: "#/components/schemas/Feature"}
+        default: {$ref: "#/components/responses/Problem"}
+    delete:
+      tags: [v2xapp]
+      operationId: cancelEvent
+      summary: Send the cancellation.
+      security: [{token: []}, {}]
+      responses:
+        "200":
+          description: The cancellation is stored and published.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Receipt"}
+        "503": {$ref: "#/components/responses/Retry"}
+        default: {$ref: "#/components/responses/Problem"}
+  /geoservice/{latitude}/{longitude}/{relevanceDistance}:
+    get:
+      tags: [geoservice]
+      operationId: coverCircle
+      summary: List the topic of every tile that a circle touches.
+      parameters:
+        - {name: latitude, in: path, required: true, schema: {$ref: "#/components/schemas/Latitude"}}
+        - {name: longitude, in: path, required: true, schema: {$ref: "#/components/schemas/Longitude"}}
+        - {name: relevanceDistance, in: path, required: true, description: 0 to 7 or an ETSI name., schema: {type: string}}
+        - {name: zoom, in: query, schema: {$ref: "#/components/schemas/Zoom"}}
+        - {name: compact, in: query, schema: {type: boolean}}
+      responses:
+        "200": {$ref: "#/components/responses/Cover"}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/cover:
+    post:
+      tags: [geoservice]
+      operationId: coverArea
+      summary: List the topic of every tile that an area touches.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              description: Needs area or relevanceDistance, and a position unless the area is GeoJSON.
+              properties:
+                latitude: {$ref: "#/components/schemas/Latitude"}
+                longitude: {$ref: "#/components/schemas/Longitude"}
+                area: {$ref: "#/components/schemas/Area"}
+                relevanceDistance: {$ref: "#/components/schemas/RelevanceDistance"}
+                zoom: {$ref: "#/components/schemas/Zoom"}
+                compact: {type: boolean, description: Replace each four quarters by their parent.}
+      responses:
+        "200": {$ref: "#/components/responses/Cover"}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/ldm:
+    get:
+      tags: [stack]
+      operationId: getLocalDynamicMap
+      summary: The stations and events that the stack knows, everywhere or in a circle. For operators.
+      security: [{token: []}, {}]
+      parameters:
+        - {name: latitude, in: query, schema: {$ref: "#/components/schemas/Latitude"}}
+        - {name: longitude, in: query, schema: {$ref: "#/components/schemas/Longitude"}}
+        - {name: radius, in: query, description: Metres., schema: {type: number}}
+      responses:
+        "200":
+          description: Points whose property "kind" is "station" or "event".
+          content:
+            application/geo+json:
+              schema: {$ref: "#/components/schemas/FeatureCollection"}
+        default: {$ref: "#/components/responses/Problem"}
+  /mqtt:
+    get:
+      tags: [broker]
+      operationId: connectMQTT
+      summary: MQTT over WebSocket, with the subprotocol "mqtt".
+      responses:
+        "101": {description: Switching protocols.}
+        default: {$ref: "#/components/responses/Problem"}
+  /healthz:
+    get:
+      tags: [all]
+      operationId: getHealth
+      summary: Whether the process answers.
+      responses:
+        "200": {$ref: "#/components/responses/Text"}
+  /readyz:
+    get:
+      tags: [all]
+      operationId: getReadiness
+      summary: Whether a warning would get through.
+      responses:
+        "200": {$ref: "#/components/responses/Text"}
+        "503": {$ref: "#/components/responses/Retry"}
+  /metrics:
+    get:
+      tags: [all]
+      operationId: getMetrics
+      summary: Prometheus metrics.
+      responses:
+        "200": {$ref: "#/components/responses/Text"}
+  /openapi.yaml:
+    get:
+      tags: [all]
+      operationId: getOpenAPI
+      summary: This document.
+      responses:
+        "200":
+          description: OpenAPI 3.0.
+          content:
+            application/yaml:
+              schema: {type: object}
+components:
+  securitySchemes:
+    token:
+      type: http
+      scheme: bearer
+      description: From `tilecast token add`. A service without --tokens takes callers on loopback only.
+  parameters:
+    sensor:
+      name: sensor
+      in: query
+      description: Lets an operator act on the events of a sensor.
+      schema: {type: string}
+  responses:
+    Problem:
+      description: What is wrong, as RFC 9457.
+      content:
+        application/problem+json:
+          schema: {$ref: "#/components/schemas/Problem"}
+    Retry:
+      description: Not now. Sending the same request again is safe.
+      headers:
+        Retry-After: {required: true, schema: {type: integer}}
+      content:
+        application/problem+json:
+          schema: {$ref: "#/components/schemas/Problem"}
+    Text:
+      description: Plain text.
+      content:
+        text/plain:
+          schema: {type: string}
+    Cover:
+      description: The tiles. More than 100,000 is 422.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [topics]
+            properties:
+              topics: {$ref: "#/components/schemas/Topics"}
+        application/geo+json:
+          schema: {$ref: "#/components/schemas/FeatureCollection"}
+  schemas:
+    Latitude: {type: number, minimum: -85.0511288, maximum: 85.0511288}
+    Longitude: {type: number, minimum: -180, maximum: 180}
+    Zoom: {type: integer, minimum: 1, maximum: 22, description: By default the service's --zoom.}
+    Topics:
+      type: array
+      items: {type: string, pattern: "^denm(/[0-3])+$"}
+    Position:
+      type: object
+      additionalProperties: false
+      required: [latitude, longitude]
+      properties:
+        latitude: {$ref: "#/components/schemas/Latitude"}
+        longitude: {$ref: "#/components/schemas/Longitude"}
+    RelevanceDistance:
+      description: A radius of 50, 100, 200, 500, 1,000, 5,000, 10,000 or --over-10km metres.
+      oneOf:
+        - {type: integer, minimum: 0, maximum: 7}
+        - type: string
+          enum: [lessThan50m, lessThan100m, lessThan200m, lessThan500m, lessThan1000m, lessThan5km, lessThan10km, over10km]
+    Area:
+      description: In metres and degrees. Shapes lie around the position.
+      oneOf:
+        - type: object
+          required: [shape, radius]
+          properties:
+            shape: {type: string, enum: [circle]}
+            radius: {type: number}
+        - type: object
+          required: [shape, a, b]
+          properties:
+            shape: {type: string, enum: [rectangle, ellipse]}
+            a: {type: number, description: The half-axis along the azimuth.}
+            b: {type: number, description: The half-axis across it.}
+            azimuth: {type: number, description: Clockwise from north.}
+        - type: object
+          required: [type, coordinates]
+          properties:
+            type: {type: string, enum: [Polygon]}
+            coordinates: {type: array, items: {type: array, items: {type: array, items: {type: number}}}}
+        - type: object
+          required: [type, coordinates, width]
+          properties:
+            type: {type: string, enum: [LineString]}
+            coordinates: {type: array, items: {type: array, items: {type: number}}}
+            width: {type: number}
+    Report:
+      type: object
+      additionalProperties: false
+      description: Needs relevanceDistance or area. With both, the area decides who is warned.
+      required: [latitude, longitude, cause]
+      properties:
+        id: {type: string, minLength: 1, maxLength: 128, description: The sensor's name for the event; by default a random one.}
+        latitude: {$ref: "#/components/schemas/Latitude"}
+        longitude: {$ref: "#/components/schemas/Longitude"}
+        cause:
+          description: An ETSI name, such as stationaryVehicle, or its number.
+          oneOf: [{type: string}, {type: integer, minimum: 0, maximum: 128}]
+        subCause: {type: integer, minimum: 0, maximum: 255}
+        relevanceDistance: {$ref: "#/components/schemas/RelevanceDistance"}
+        area: {$ref: "#/components/schemas/Area"}
+        validity: {type: integer, minimum: 1, maximum: 86400, default: 600, description: Seconds from the detection.}
+        detectedAt:
+          description: RFC 3339, or Unix seconds or milliseconds; by default now.
+          oneOf: [{type: string}, {type: number}]
+        heading: {type: number, minimum: 0, maximum: 360}
+        speed: {type: number, minimum: 0, maximum: 163.81, description: m/s.}
+        speedLimit: {type: integer, minimum: 1, maximum: 255, description: km/h.}
+        trafficDirection:
+          oneOf: [{$ref: "#/components/schemas/TrafficDirection"}, {type: integer, minimum: 0, maximum: 3}]
+        quality: {type: integer, minimum: 0, maximum: 7}
+        trace:
+          description: The road that leads to the event, nearest point first.
+          type: array
+          maxItems: 40
+          items: {$ref: "#/components/schemas/Position"}
+    TrafficDirection:
+      type: string
+      enum: [allTrafficDirections, upstreamTraffic, downstreamTraffic, oppositeTraffic]
+    ActionId:
+      type: object
+      required: [stationId, sequenceNumber]
+      properties:
+        stationId: {type: integer, format: int64}
+        sequenceNumber: {type: integer}
+    Receipt:
+      type: object
+      required: [id, actionId, referenceTime, expiresAt]
+      properties:
+        id: {type: string}
+        actionId: {$ref: "#/components/schemas/ActionId"}
+        referenceTime: {type: integer, format: int64, description: "The revision, as ETSI's TimestampIts."}
+        topics: {$ref: "#/components/schemas/Topics"}
+        expiresAt: {type: string, format: date-time}
+    Event:
+      type: object
+      required: [id, sensor, actionId, referenceTime, latitude, longitude, cause, causeCode, subCause, relevanceDistance, validity, detectedAt, expiresAt, quality, topics]
+      properties:
+        id: {type: string}
+        sensor: {type: string}
+        actionId: {$ref: "#/components/schemas/ActionId"}
+        referenceTime: {type: integer, format: int64}
+        latitude: {$ref: "#/components/schemas/Latitude"}
+        longitude: {$ref: "#/components/schemas/Longitude"}
+        cause: {type: string}
+        causeCode: {type: integer}
+        subCause: {type: integer}
+        relevanceDistance: {type: integer}
+        area: {$ref: "#/components/schemas/Area"}
+        validity: {type: integer}
+        detectedAt: {type: string, format: date-time}
+        expiresAt: {type: string, format: date-time}
+        quality: {type: integer}
+        heading: {type: number}
+        speed: {type: number}
+        speedLimit: {type: integer}
+        trafficDirection: {$ref: "#/components/schemas/TrafficDirection"}
+        trace: {type: array, items: {$ref: "#/components/schemas/Position"}}
+        topics: {$ref: "#/components/schemas/Topics"}
+    Feature:
+      type: object
+      required: [type, geometry, properties]
+      properties:
+        type: {type: string, enum: [Feature]}
+        geometry: {type: object}
+        properties: {type: object}
+    FeatureCollection:
+      type: object
+      required: [type, features]
+      properties:
+        type: {type: string, enum: [FeatureCollection]}
+        features: {type: array, items: {$ref: "#/components/schemas/Feature"}}
+    Problem:
+      type: object
+      required: [title, status, detail]
+      properties:
+        type: {type: string}
+        title: {type: string}
+        status: {type: integer}
+        detail: {type: string, description: "Names the field, and what would be right."}

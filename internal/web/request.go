@@ -20,6 +20,9 @@ const (
 	MaxDepth = 16
 )
 
+// maxDiscarded is how much of a body that is too large is still read.
+const maxDiscarded = 32 << 20
+
 // GeoJSON is the media type of RFC 7946.
 const GeoJSON = "application/geo+json"
 
@@ -45,6 +48,9 @@ func Fields(c *gin.Context) (map[string]json.RawMessage, bool) {
 		body, err = io.ReadAll(io.LimitReader(c.Request.Body, MaxBody+1))
 	}
 	if c.Request.ContentLength > MaxBody || len(body) > MaxBody {
+		if c.GetHeader("Expect") == "" { // a client that is still sending would meet a reset, not the answer
+			_, _ = io.CopyN(io.Discard, c.Request.Body, maxDiscarded)
+		}
 		Problem(c, http.StatusRequestEntityTooLarge, "body: larger than the limit of %d bytes", MaxBody)
 		return nil, false
 	}

@@ -90,18 +90,18 @@ func TestEveryKindOfFilterGetsAWarningOnceOnATopicThatItMatches(t *testing.T) {
 	f := start(t)
 	own := tile(bologna, 15)
 	cases := map[string][]string{
-		own:                            {own},
-		tile(bologna, 1):               {tile(bologna, 1)},
-		tile(bologna, 22):              {tile(bologna, 22)},
-		tile(bologna, 10) + "/#":       {own},
-		tile(bologna, 18) + "/#":       {tile(bologna, 18)},
-		"denm/+/+/+":                   {tile(bologna, 3)},
-		"denm/+/2/#":                   {own},
-		"json/" + own:                  {"json/" + own},
-		"+/" + own:                     {"json/" + own, "uper/" + own},
-		"#":                            {own, "json/" + own, "uper/" + own},
-		"denm/+/3/#":                   nil,
-		tile(modena, 15):               nil,
+		own:                               {own},
+		tile(bologna, 1):                  {tile(bologna, 1)},
+		tile(bologna, 22):                 {tile(bologna, 22)},
+		tile(bologna, 10) + "/#":          {own},
+		tile(bologna, 18) + "/#":          {tile(bologna, 18)},
+		"denm/+/+/+":                      {tile(bologna, 3)},
+		"denm/+/2/#":                      {own},
+		"json/" + own:                     {"json/" + own},
+		"+/" + own:                        {"json/" + own, "uper/" + own},
+		"#":                               {own, "json/" + own, "uper/" + own},
+		"denm/+/3/#":                      nil,
+		tile(modena, 15):                  nil,
 		"uper/" + tile(modena, 12) + "/#": nil,
 	}
 	early := map[string]*rig.Client{}

@@ -6,7 +6,10 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"sync/atomic"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/tilecast/tilecast/internal/durable"
 	"github.com/tilecast/tilecast/internal/mesh"
@@ -18,7 +21,11 @@ const (
 	// heartbeat is how often a leader writes to JetStream if it has nothing else to.
 	heartbeat = 400 * time.Millisecond
 	// takeover is how long a standby sees no write before it claims the state.
-	takeover  = 2 * time.Second
+	takeover = 2 * time.Second
+	// overrule is how long, where there is an election, a stack that has not won
+	// it sees no write before it claims the state all the same: the API server may
+	// be away, or the winner cut off from NATS.
+	overrule  = 4 * time.Second
 	lookAgain = 200 * time.Millisecond
 )
 
@@ -44,29 +51,32 @@ func (s *stack) campaign(ctx context.Context) error {
 		return err
 	}
 	if s.Elect == nil {
-		return s.leadInTurn(ctx, stream, takeover)
+		return s.leadInTurn(ctx, stream, func(seen store.Sighting, still time.Duration) bool { return seen.Vacant() || still >= takeover })
 	}
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
-	go func() { // a standby is ready while it could reach the state
-		for ; ctx.Err() == nil; pause(ctx, time.Second) {
-			_, err := stream.Look(ctx)
-			s.standby.Store(&err)
-		}
-	}()
-	var failed error
-	err = s.Elect(ctx, func(term context.Context) {
-		if failed = s.leadInTurn(term, stream, 0); failed != nil {
-			stop()
-		}
+	// Winning lets a stack claim at once. Losing ends nothing: a leader goes on
+	// until the next winner's claim deposes it.
+	var elected atomic.Bool
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error {
+		return s.Elect(ctx, func(term context.Context) {
+			elected.Store(true)
+			<-term.Done()
+			elected.Store(false)
+		})
 	})
-	return errors.Join(failed, err)
+	group.Go(func() error {
+		return s.leadInTurn(ctx, stream, func(_ store.Sighting, still time.Duration) bool { return elected.Load() || still >= overrule })
+	})
+	return group.Wait()
 }
 
-// leadInTurn claims the state each time that nobody has written to it for patience.
-func (s *stack) leadInTurn(ctx context.Context, stream *store.Stream, patience time.Duration) error {
+// turn says whether to claim a state that nobody has written to for so long.
+type turn func(seen store.Sighting, still time.Duration) bool
+
+// leadInTurn claims the state each time that it is this stack's turn.
+func (s *stack) leadInTurn(ctx context.Context, stream *store.Stream, mine turn) error {
 	for {
-		lead, state, ok := s.claim(ctx, stream, patience)
+		lead, state, ok := s.claim(ctx, stream, mine)
 		if !ok {
 			return nil
 		}
@@ -77,12 +87,12 @@ func (s *stack) leadInTurn(ctx context.Context, stream *store.Stream, patience t
 		}
 		s.Log.Warn("deposed: another stack leads", "term", state.Term)
 		s.Notify(true, "LeaderDeposed", "Another stack has claimed the state; this one is silent.")
-		pause(ctx, takeover-patience) // if the election was lost too, its news has time to come
+		pause(ctx, time.Second) // if the election was lost too, its news has time to come
 	}
 }
 
 // claim reports false when ctx ends.
-func (s *stack) claim(ctx context.Context, stream *store.Stream, patience time.Duration) (*store.Lead, store.State, bool) {
+func (s *stack) claim(ctx context.Context, stream *store.Stream, mine turn) (*store.Lead, store.State, bool) {
 	var last uint64
 	for since := time.Now(); ctx.Err() == nil; pause(ctx, lookAgain) {
 		seen, err := stream.Look(ctx)
@@ -90,7 +100,7 @@ func (s *stack) claim(ctx context.Context, stream *store.Stream, patience time.D
 		if err != nil || seen.Sequence != last {
 			last, since = seen.Sequence, time.Now() // while JetStream is away, the leader cannot write either
 		}
-		if err == nil && (seen.Vacant() || time.Since(since) >= patience) {
+		if err == nil && mine(seen, time.Since(since)) {
 			s.standby.Store(new(errors.New("taking over")))
 			lead, state, failure := stream.Claim(ctx, seen)
 			if err = failure; err == nil {
@@ -123,7 +133,7 @@ func (s *stack) migrate(ctx context.Context, stream *store.Stream) error {
 	}
 	defer file.Close()
 	for ; ; pause(ctx, lookAgain) {
-		lead, state, ok := s.claim(ctx, stream, 0)
+		lead, state, ok := s.claim(ctx, stream, func(store.Sighting, time.Duration) bool { return true })
 		if !ok {
 			return nil
 		}

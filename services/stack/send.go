@@ -8,6 +8,7 @@ import (
 	"github.com/tilecast/tilecast/internal/station/den"
 	"github.com/tilecast/tilecast/internal/station/ldm"
 	"github.com/tilecast/tilecast/internal/station/router"
+	"github.com/tilecast/tilecast/internal/station/security"
 	"github.com/tilecast/tilecast/pkg/its"
 	pb "github.com/tilecast/tilecast/proto"
 )
@@ -87,6 +88,8 @@ func (l *leader) build(e *event) error {
 	packet, err := l.station.Build(l.broadcast(e))
 	if errors.Is(err, router.ErrInvalidRequest) {
 		return err
+	} else if errors.Is(err, security.ErrNotPermitted) { // no retry will help
+		return fmt.Errorf("situationContainer.eventType.causeCode: %w", err)
 	} else if err != nil {
 		return refusal{pb.Ack_UNAVAILABLE, fmt.Errorf("the warning was not sent: %w", err)}
 	}
@@ -139,6 +142,9 @@ func (l *leader) transmit(e *event) {
 		}
 	}
 	if err := l.station.Send(request); err != nil { // the router has counted why
+		if errors.Is(err, router.ErrSDUTooLarge) {
+			l.station.Cancel(request.Key) // or the revision before would stay on the air
+		}
 		l.warn("not sent on the radio", "event", e.GetRequest().GetId(), "error", err)
 	}
 }

@@ -51,11 +51,10 @@ type Config struct {
 	MIB         router.MIB
 	DCC         dcc.Algorithm
 	// RelayRadio says whether DENMs heard on the radio go to the broker. Nil
-	// means that they do if Verify is "strict".
+	// means that they do if the PKI's policy is strict.
 	RelayRadio *bool
-	// PKI is the folder of the tickets to sign with and the roots to trust, and
-	// Verify the policy for others' signatures: "strict", "report" or "off".
-	PKI, Verify string
+	// PKI turns signing and verifying on where its Dir is set.
+	PKI security.Config
 
 	// NATS, where set, holds the state of the edge named Edge in JetStream, on
 	// NATSReplicas servers: 0 is three in a cluster, and else one.
@@ -112,8 +111,8 @@ func Run(ctx context.Context, cfg Config) error {
 		return err
 	}
 	group, ctx := errgroup.WithContext(ctx)
-	s.security, err = security.Load(ctx, security.Config{Dir: s.PKI, Policy: security.Policy(s.Verify), Signs: true, Clock: s.Clock, Log: s.Log})
-	if err != nil {
+	s.PKI.Signs, s.PKI.Clock, s.PKI.Log = true, s.Clock, s.Log
+	if s.security, err = security.Load(ctx, s.PKI); err != nil {
 		return err
 	}
 	if err := s.openLink(); err != nil {

@@ -158,7 +158,7 @@ func TestBadInputNamesItsCauseAndChangesNothing(t *testing.T) {
 		{"[]", "one JSON object", 400},
 		{with("}", strings.Repeat(" ", 10<<20)+"}"), "limit of 1048576 bytes", 413},
 	} {
-		r := e.Do(http.MethodPost, "/v1/events", c.body, "Expect", "100-continue")
+		r := e.Do(http.MethodPost, "/v1/events", c.body)
 		if detail, _ := r.JSON()["detail"].(string); r.Status != c.status || !strings.Contains(detail, c.names) || r.Header.Get("Content-Type") != "application/problem+json" {
 			t.Errorf("%.150s: got %d %s, want %d naming %q", c.body, r.Status, r.Body, c.status, c.names)
 		}
@@ -169,14 +169,14 @@ func TestBadInputNamesItsCauseAndChangesNothing(t *testing.T) {
 
 	user := newStackUser(t, e.MQTT)
 	for payload, names := range map[string]string{
-		"\xff\x00garbage":                        "not the JSON",
+		"\xff\x00garbage": "not the JSON",
 		`{"requestId":"x","managementContaner":{}}`: "managementContaner",
-		`{"requestType":7}`:                      "requestType",
-		`{}`:                                     "managementContainer: missing",
+		`{"requestType":7}`:                         "requestType",
+		`{}`:                                        "managementContainer: missing",
 		`{"requestType":1,"managementContainer":{"actionID":{"sequenceNumber":70000}}}`: "sequenceNumber",
-		`{"requestType":2,"id":"b"}`:                                    "no live event",
-		strings.Replace(trigger, "445003200", "910000000", 1):           "eventPosition.latitude",
-		strings.Replace(trigger, `"denm/`, `"denm/7/`, 1):               "topics[0]",
+		`{"requestType":2,"id":"b"}`:                                         "no live event",
+		strings.Replace(trigger, "445003200", "910000000", 1):                "eventPosition.latitude",
+		strings.Replace(trigger, `"denm/`, `"denm/7/`, 1):                    "topics[0]",
 		strings.Replace(trigger, `"lanePosition":2`, `"lanePosition":99`, 1): "lanePosition",
 	} {
 		if ack := user.ask(payload); ack["ok"] != false || !strings.Contains(ack["error"].(string), names) {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/tilecast/tilecast/internal/station"
 	"github.com/tilecast/tilecast/internal/station/den"
+	"github.com/tilecast/tilecast/internal/station/security"
 	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/internal/token"
 	"github.com/tilecast/tilecast/pkg/geo"
@@ -123,10 +124,10 @@ func TestAnotherProgramSendsThroughTheRouter(t *testing.T) {
 	sender, receiver := rig.Connect(t, a.MQTT, rig.AsService), rig.Connect(t, b.MQTT, rig.AsService)
 	sender.Subscribe("gn/confirm", 0)
 	receiver.Subscribe("gn/indication", 0)
-	request, _ := proto.Marshal(GNREQ)
+	request, _ := proto.Marshal(&pb.GnRequest{Id: "1", Transport: pb.GnTransport_GN_TRANSPORT_SHB, Btp: &pb.Btp{DestinationPort: 2004}, Payload: []byte("a SPATEM")})
 	sender.Publish("gn/request", request)
 	var confirm pb.GnConfirm
-	if err := proto.Unmarshal(sender.Await(1)[0].Payload, &confirm); err != nil || GNOK {
+	if err := proto.Unmarshal(sender.Await(1)[0].Payload, &confirm); err != nil || !confirm.GetOk() {
 		t.Fatalf("%v, %v", err, &confirm)
 	}
 	testenv.Eventually(t, "the payload is indicated", func() bool {
@@ -150,7 +151,7 @@ func labPKI(t *testing.T) string {
 
 func TestUnderStrictOnlyWhatVerifiesIsRelayed(t *testing.T) {
 	t.Parallel()
-	trusted, foreign := edge.Config{Stack: stack.Config{PKI: labPKI(t)}}, edge.Config{Stack: stack.Config{PKI: labPKI(t)}}
+	trusted, foreign := edge.Config{Stack: stack.Config{PKI: security.Config{Dir: labPKI(t)}}}, edge.Config{Stack: stack.Config{PKI: security.Config{Dir: labPKI(t)}}}
 	for name, sender := range map[string]edge.Config{"trusted": trusted, "foreign": foreign, "unsigned": {}} {
 		a, b := inRange(t, sender, trusted)
 		atB, listener := subscriber(t, b.MQTT, "denm/#"), rig.Connect(t, b.MQTT, rig.AsService)
@@ -175,7 +176,7 @@ func TestUnderStrictOnlyWhatVerifiesIsRelayed(t *testing.T) {
 func TestALongEventIsSignedAnewAndNotDeliveredAgain(t *testing.T) {
 	dir, now := labPKI(t), virtualClock()
 	now.Step(time.Since(now.Now()))
-	e := rig.RunEdge(t, edge.Config{Clock: now, Stack: stack.Config{PKI: dir}})
+	e := rig.RunEdge(t, edge.Config{Clock: now, Stack: stack.Config{PKI: security.Config{Dir: dir}}})
 	early := subscriber(t, e.MQTT, "denm/#")
 	post(t, e.Site, http.StatusCreated, hazard("a", bologna, `,"validity":3600`))
 	now.Advance(9 * time.Minute)

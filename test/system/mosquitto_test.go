@@ -41,10 +41,10 @@ func curl(t *testing.T, site rig.Site, body string) {
 
 func warnsMosquittoSubOnce(t *testing.T, site rig.Site, broker string) {
 	subscribers := map[*rig.Process]string{
-		mosquittoSub(t, broker, tile(bologna, 15)):                      tile(bologna, 15),
+		mosquittoSub(t, broker, tile(bologna, 15)):                       tile(bologna, 15),
 		mosquittoSub(t, broker, tile(bologna, 10), "-V", "5", "-q", "1"): tile(bologna, 10),
-		mosquittoSub(t, broker, tile(bologna, 18), "-q", "1"):           tile(bologna, 18),
-		mosquittoSub(t, broker, "denm/#", "-V", "5"):                    tile(bologna, 15),
+		mosquittoSub(t, broker, tile(bologna, 18), "-q", "1"):            tile(bologna, 18),
+		mosquittoSub(t, broker, "denm/#", "-V", "5"):                     tile(bologna, 15),
 	}
 	curl(t, site, hazard("lidar-7-0042", bologna, ""))
 	subscribers[mosquittoSub(t, broker, tile(bologna, 15))] = tile(bologna, 15)

@@ -24,7 +24,9 @@ var (
 
 func tile(at geo.Position, zoom int) string { return quadkey.At(at, zoom).Topic() }
 
-func virtualClock() *clock.Virtual { return clock.NewVirtual(time.Date(2027, 3, 1, 12, 0, 0, 0, time.UTC)) }
+func virtualClock() *clock.Virtual {
+	return clock.NewVirtual(time.Date(2027, 3, 1, 12, 0, 0, 0, time.UTC))
+}
 
 // hazard is a report's body. more begins with a comma.
 func hazard(id string, at geo.Position, more string) string {

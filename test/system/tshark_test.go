@@ -103,7 +103,9 @@ func TestTsharkReadsTheFrameFromAVethPair(t *testing.T) {
 	for _, command := range []string{"link add rsu type veth peer name air", "link set lo up", "link set rsu up", "link set air up"} {
 		run(t, "ip", append([]string{"-n", namespace}, strings.Fields(command)...)...)
 	}
-	inside := func(args ...string) *rig.Process { return rig.Start(t, ip, append([]string{"netns", "exec", namespace}, args...)...) }
+	inside := func(args ...string) *rig.Process {
+		return rig.Start(t, ip, append([]string{"netns", "exec", namespace}, args...)...)
+	}
 	inside(append([]string{rig.Binary(t), "edge", "--data", t.TempDir(), "--radio", "eth://rsu"}, stationArgs...)...)
 	body, want := fullReport()
 	testenv.Eventually(t, "the edge takes the report", func() bool {
