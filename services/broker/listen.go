@@ -115,7 +115,7 @@ func (b *broker) admit(c *client, open int) reason {
 func (c *client) readConnect() (*packets.Packet, reason) {
 	var raw bytes.Buffer
 	in := byteReader{io.TeeReader(c.Conn, &raw)}
-	pk := new(packets.Packet)
+	pk := &packets.Packet{FixedHeader: packets.FixedHeader{Type: packets.Connect}}
 	first, err := in.ReadByte()
 	if err == nil && first != packets.Connect<<4 {
 		return nil, "not_mqtt"

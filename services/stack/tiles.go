@@ -31,7 +31,7 @@ func tilesOf(places []*pb.Place, zoom int) ([]quadkey.Tile, error) {
 			return nil, err
 		}
 		listed, _ := place.Tiles(p)
-		if !slices.ContainsFunc(listed, func(t quadkey.Tile) bool { return int(t.Z) < zoom }) && listed != nil {
+		if !slices.ContainsFunc(listed, func(t quadkey.Tile) bool { return int(t.Z) < zoom }) && len(listed) > 0 {
 			tiles = append(tiles, listed...)
 		} else if cover, ok := region.CoverAtMost(zoom, maxTopics); ok {
 			tiles = append(append(tiles, listed...), cover.Tiles()...)
