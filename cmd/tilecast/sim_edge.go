@@ -11,6 +11,7 @@ import (
 
 	"github.com/tilecast/tilecast/internal/settings"
 	"github.com/tilecast/tilecast/internal/sim"
+	"github.com/tilecast/tilecast/internal/station/security"
 	"github.com/tilecast/tilecast/internal/topic"
 	"github.com/tilecast/tilecast/services/edge"
 )
@@ -64,7 +65,7 @@ func (o ownEdge) config(dir string, cfg *sim.Config) (own edge.Config, err error
 	values.Zoom = cfg.Vehicle.Zoom
 	own = edge.Config{HTTP: o.http, MQTT: o.mqtt, Data: dir, Log: slog.New(quiet{cfg.Log.Handler()})}
 	own.Stack.Position = &cfg.Center
-	own.Stack.PKI, own.Stack.Verify = cfg.Vehicle.PKI.Dir, cfg.Vehicle.PKI.Policy
+	own.Stack.PKI.Dir, own.Stack.PKI.Policy = cfg.Vehicle.PKI.Dir, security.Policy(cfg.Vehicle.PKI.Policy)
 	if own.Settings, err = settings.New(values); err != nil {
 		return own, err
 	}
