@@ -2,7 +2,7 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 LDFLAGS := -s -w -X main.version=$(VERSION)
 
-.PHONY: build demo test test-platform lint help
+.PHONY: build demo test test-race test-platform lint help
 build: ## Build bin/tilecast
 	CGO_ENABLED=0 go build -ldflags '$(LDFLAGS)' -o bin/tilecast ./cmd/tilecast
 
@@ -11,6 +11,9 @@ demo: build ## Run an edge with simulated traffic; ARGS='--for 10s' ends it
 
 test: ## Run the tests; those that need a missing outside program skip
 	go test ./...
+
+test-race: ## Run the services' tests under the race detector
+	go test -race ./services/... ./test/system
 
 test-platform: ## Run the slow tests on real platforms: radio, images, Kubernetes, faults
 	go test -tags platform -count=1 -p 1 -timeout 30m ./test/platform/...
