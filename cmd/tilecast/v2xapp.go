@@ -12,9 +12,15 @@ func init() {
 }
 
 // appFlags are those of the V2X app, alone or in an edge.
-type appFlags struct{}
+type appFlags struct {
+	Basemap            string `default:"https://tile.openstreetmap.org/{z}/{x}/{y}.png" placeholder:"URL" help:"Background tiles of the live map, with {z}, {x} and {y}; empty for none. The default is OpenStreetMap's."`
+	BasemapAttribution string `default:"© OpenStreetMap contributors" placeholder:"TEXT" help:"Credit shown for the basemap."`
+	MQTTWebsocket      string `name:"mqtt-websocket" placeholder:"URL" help:"Where the driver's view reaches the broker, such as wss://HOST/mqtt. The default is /mqtt beside the page."`
+}
 
-func (appFlags) config() v2xapp.Config { return v2xapp.Config{} }
+func (f appFlags) config() v2xapp.Config {
+	return v2xapp.Config{Basemap: f.Basemap, BasemapAttribution: f.BasemapAttribution, MQTTWebSocket: f.MQTTWebsocket}
+}
 
 type v2xappCommand struct {
 	HTTP       string       `default:"127.0.0.1:8080" help:"Address to listen on."`

@@ -1,5 +1,6 @@
 // Package v2xapp is the REST interface through which sensors and operators
-// report, update, cancel and list hazards. It keeps no state: the stack does.
+// report, update, cancel and list hazards, and serves the live map. It keeps no
+// state: the stack does.
 package v2xapp
 
 import (
@@ -30,6 +31,11 @@ type Config struct {
 	Broker, ServicePassword string
 	// Geoservice is its URL. Without one the app computes every cover itself.
 	Geoservice string
+	// Basemap is the URL template of the live map's background tiles, if any,
+	// and BasemapAttribution their credit, as plain text.
+	Basemap, BasemapAttribution string
+	// MQTTWebSocket is where the driver's view reaches the broker. Empty is /mqtt beside the page.
+	MQTTWebSocket string
 
 	Settings *settings.Live
 	Clock    clock.Clock
@@ -42,6 +48,8 @@ type app struct {
 	stack    *stackClient
 	covers   *covers
 	quotas   quotas
+	pages    *pages
+	feed     *feed
 	tokens   *token.Set
 	settings *settings.Live
 	clock    clock.Clock
@@ -69,9 +77,15 @@ func Run(ctx context.Context, cfg Config) error {
 		return err
 	}
 	defer a.covers.client.CloseIdleConnections()
-	if a.stack, err = newStackClient(bus.Config{URL: cfg.Broker, Password: cfg.ServicePassword, TLS: cfg.TLS, Name: "v2xapp", Log: a.log}); err != nil {
+	broker := bus.Config{URL: cfg.Broker, Password: cfg.ServicePassword, TLS: cfg.TLS, Name: "v2xapp", Log: a.log}
+	if a.stack, err = newStackClient(broker); err != nil {
 		return err
 	}
+	if a.pages, err = newPages(cfg, staticFiles()); err != nil {
+		return err
+	}
+	a.feed = newFeed(a, broker)
+	defer a.feed.close()
 
 	// The connection outlives ctx, for the requests that are still being answered.
 	connected, disconnect := context.WithCancel(context.WithoutCancel(ctx))
@@ -92,6 +106,8 @@ func (a *app) routes() *gin.Engine {
 	events.GET("", a.list)
 	events.GET("/:id", a.show)
 	events.DELETE("/:id", a.cancel) // never limited: a refused cancellation leaves a stale warning
+	engine.GET("/v1/live", web.Allow(a.tokens, token.Operator), a.feed.serve)
+	a.pages.mount(engine)
 	return engine
 }
 

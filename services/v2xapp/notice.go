@@ -1,0 +1,135 @@
+package v2xapp
+
+import (
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tilecast/tilecast/internal/dissect"
+	"github.com/tilecast/tilecast/internal/place"
+	"github.com/tilecast/tilecast/internal/station/den"
+	"github.com/tilecast/tilecast/pkg/geo"
+	"github.com/tilecast/tilecast/pkg/its"
+	"github.com/tilecast/tilecast/pkg/quadkey"
+	pb "github.com/tilecast/tilecast/proto"
+)
+
+const (
+	// maxHeld is how many warnings a page that opens later is given.
+	maxHeld         = 1000
+	maxNoticeTopics = 256
+)
+
+// notice is one revision of a warning, for the live map.
+type notice struct {
+	Key        string    `json:"key"`
+	ID         string    `json:"id,omitempty"`
+	Revision   uint64    `json:"revision"`
+	ExpiresAt  time.Time `json:"expiresAt"`
+	Terminated bool      `json:"terminated"`
+	// Replayed is a warning that was sent before the feed began. It has no ID.
+	Replayed bool `json:"replayed,omitempty"`
+	// Center is that of Area, which need not be the event's position.
+	Center point              `json:"center"`
+	Area   *geo.Area          `json:"area,omitempty"`
+	Topics []string           `json:"topics"`
+	Packet dissect.Dissection `json:"packet"`
+}
+
+// noticeOfGeocast returns nil for a geocast that only states a leader's term.
+func noticeOfGeocast(payload []byte, zoom int) (*notice, error) {
+	var g pb.Geocast
+	if err := proto.Unmarshal(payload, &g); err != nil || g.GetKey() == "" {
+		return nil, err
+	}
+	n := &notice{
+		Key: g.GetKey(), ID: g.GetId(), Revision: g.GetRevision(), ExpiresAt: time.UnixMilli(g.GetExpiry()).UTC(),
+		Terminated: g.GetTermination(), Packet: dissect.Packet(g.GetPayloads().GetGeonetworking(), nil),
+	}
+	if g.GetArea() != nil {
+		return n.over(place.Area(g.GetArea()), zoom)
+	}
+	tiles, err := place.Tiles(&pb.Place{Tiles: g.GetTiles()})
+	if err != nil {
+		return nil, err
+	}
+	if n.Topics = quadkey.Topics(tiles); len(tiles) > maxNoticeTopics {
+		n.Topics = listTopics(quadkey.RegionOfTiles(tiles), zoom, maxNoticeTopics)
+	}
+	return n, nil
+}
+
+var packetShapes = map[string]geo.Shape{"circle": geo.Circle, "rectangle": geo.Rectangle, "ellipse": geo.Ellipse}
+
+// noticeOfPacket reads a warning as a vehicle gets it: with no id, and the area of its GeoNetworking header.
+func noticeOfPacket(packet []byte, zoom int) (*notice, error) {
+	d := dissect.Packet(packet, nil)
+	var m its.DENM
+	if d.Type != "denm" || d.GN == nil || d.GN.Headers == nil || m.UnmarshalJER(d.Message) != nil {
+		return nil, errors.New("not a DENM")
+	}
+	management := &m.Denm.Management
+	n := &notice{
+		Key: den.Key(management.ActionId), Revision: uint64(management.ReferenceTime),
+		ExpiresAt: den.Expiry(&m).UTC(), Terminated: management.Termination.Present, Replayed: true, Packet: d,
+	}
+	if a := d.GN.Area; a != nil {
+		return n.over(geo.Area{
+			Shape: packetShapes[a.Shape], Center: geo.Position{Latitude: a.Latitude, Longitude: a.Longitude},
+			A: float64(a.A), B: float64(a.B), Azimuth: float64(a.Angle),
+		}, zoom)
+	}
+	area, err := den.Area(&m)
+	if err != nil {
+		return nil, err
+	}
+	return n.over(area, zoom)
+}
+
+func (n *notice) over(area geo.Area, zoom int) (*notice, error) {
+	region, err := quadkey.NewRegion(area)
+	if err != nil {
+		return nil, err
+	}
+	n.Center, n.Area = point{area.Center.Latitude, area.Center.Longitude}, &area
+	n.Topics = listTopics(region, zoom, maxNoticeTopics)
+	return n, nil
+}
+
+type heldWarning struct {
+	key      string
+	revision uint64
+	expiry   time.Time
+	frame    frame
+}
+
+// heldWarnings has the latest revision of the most recent warnings, oldest first.
+type heldWarnings struct {
+	mu   sync.Mutex
+	list []heldWarning
+}
+
+// put reports whether the revision is news. The stack publishes old ones again when it reconnects.
+func (h *heldWarnings) put(w heldWarning) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if i := slices.IndexFunc(h.list, func(held heldWarning) bool { return held.key == w.key }); i >= 0 {
+		if h.list[i].revision >= w.revision {
+			return false
+		}
+		h.list = slices.Delete(h.list, i, i+1)
+	} else if len(h.list) == maxHeld {
+		h.list = slices.Delete(h.list, 0, 1)
+	}
+	h.list = append(h.list, w)
+	return true
+}
+
+func (h *heldWarnings) live(now time.Time) []heldWarning {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return slices.DeleteFunc(slices.Clone(h.list), func(w heldWarning) bool { return !w.expiry.After(now) })
+}

@@ -1,0 +1,70 @@
+// The surroundings, heading up: the tiles held, and the hazards with their reach.
+
+import { drawSign } from "../causes.js";
+import { blankCanvas, byId, fontFamily } from "../dom.js";
+import { length } from "../format.js";
+import { RADIAN, offset, tileOf, unproject } from "../geo.js";
+
+const RINGS = [200, 400, 600];
+const MAX_SIGNS = 30;
+const CORNERS = [[0, 0], [1, 0], [1, 1], [0, 1]];
+
+/**
+ * @param {import("./position.js").Fix | undefined} fix
+ * @param {string[]} tiles
+ * @param {import("./warnings.js").Sighting[]} hazards
+ */
+export function drawRadar(fix, tiles, hazards) {
+  const canvas = byId("radar", HTMLCanvasElement);
+  const { clientWidth: width, clientHeight: height } = canvas.parentElement ?? canvas;
+  const pen = blankCanvas(canvas, width, height);
+  const [x0, y0] = [width / 2, height * (fix?.heading === undefined ? 0.5 : 0.78)];
+  const scale = y0 / 680;
+  const [sin, cos] = [Math.sin((fix?.heading ?? 0) * RADIAN), Math.cos((fix?.heading ?? 0) * RADIAN)];
+  /**
+   * @param {number} x
+   * @param {number} y
+   * @param {number} radius
+   */
+  const circle = (x, y, radius) => {
+    pen.beginPath();
+    pen.arc(x, y, radius, 0, 2 * Math.PI);
+  };
+
+  Object.assign(pen, { strokeStyle: "#ffffff24", fillStyle: "#8f9db4", lineWidth: 1, font: `11px ${fontFamily}`, textAlign: "left" });
+  for (const metres of RINGS) {
+    circle(x0, y0, metres * scale);
+    pen.stroke();
+    if (fix && scale > 0.15) pen.fillText(length(metres), x0 + metres * scale + 4, y0 + 4);
+  }
+  if (!fix) return;
+  /** @param {import("../geo.js").Position} position */
+  const place = (position) => {
+    const [east, north] = offset(fix, position);
+    return { x: x0 + (east * cos - north * sin) * scale, y: y0 - (east * sin + north * cos) * scale };
+  };
+
+  Object.assign(pen, { strokeStyle: "#5b8def4d", fillStyle: "#5b8def14" });
+  for (const { x, y, zoom } of tiles.map(tileOf)) {
+    pen.beginPath();
+    for (const corner of CORNERS.map(([across, down]) => place(unproject({ x: (x + across) / 2 ** zoom, y: (y + down) / 2 ** zoom })))) pen.lineTo(corner.x, corner.y);
+    pen.closePath();
+    pen.fill();
+    pen.stroke();
+  }
+
+  Object.assign(pen, { strokeStyle: "#ff5c6a99", fillStyle: "#ff5c6a1a" });
+  for (const { position, radius, cause } of hazards.slice(0, MAX_SIGNS).reverse()) {
+    if (!position) continue;
+    const { x, y } = place(position);
+    circle(x, y, radius * scale);
+    pen.fill();
+    pen.stroke();
+    drawSign(pen, cause, x, y, 30);
+  }
+
+  Object.assign(pen, { strokeStyle: "#fff", fillStyle: "#5b8def", lineWidth: 2, lineJoin: "round" });
+  const self = new Path2D(fix.heading === undefined ? `M${x0} ${y0 - 8}a8 8 0 1 0 .01 0` : `M${x0} ${y0 - 13}l10 24-10-5-10 5Z`);
+  pen.fill(self);
+  pen.stroke(self);
+}

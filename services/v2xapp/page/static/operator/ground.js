@@ -1,0 +1,126 @@
+// Draws what lies under the vehicles: tracks, tiles, the grid and areas.
+
+import { quadkey, tileOf } from "../geo.js";
+
+/** @import { Point } from "../geo.js" */
+/** @import { Outline } from "./area.js" */
+/** @import { Hazard } from "./hazards.js" */
+/** @import { View } from "./view.js" */
+
+const MONO = getComputedStyle(document.documentElement).getPropertyValue("--mono");
+
+/**
+ * The edge's zoom, or the deepest whose tiles are still 48 pixels wide.
+ * @param {View} view
+ * @param {number} edgeZoom
+ */
+export const gridZoom = (view, edgeZoom) => Math.max(Math.min(edgeZoom, Math.floor(Math.log2(view.scale / 48))), 1);
+
+/**
+ * @param {CanvasRenderingContext2D} pen
+ * @param {View} view
+ * @param {Iterable<[Point, Point]>} tracks
+ */
+export function drawTracks(pen, view, tracks) {
+  Object.assign(pen, { strokeStyle: "#fff", lineCap: "round", lineWidth: Math.min(Math.max(2 ** (view.zoom - 12), 2), 18) });
+  for (const [from, to] of tracks) {
+    const [x, y] = [view.x(to.x), view.y(to.y)];
+    if (!view.shows(x, y, 200)) continue;
+    pen.beginPath(); // many short paths are drawn far faster than one that crosses itself
+    pen.moveTo(x + (from.x - to.x) * view.scale, view.y(from.y));
+    pen.lineTo(x, y);
+    pen.stroke();
+  }
+}
+
+/**
+ * @param {CanvasRenderingContext2D} pen
+ * @param {View} view
+ * @param {Hazard[]} hazards
+ * @param {Hazard | undefined} selected
+ */
+export function drawWarnedTiles(pen, view, hazards, selected) {
+  const all = new Map(hazards.flatMap((hazard) => [...hazard.tiles]));
+  Object.assign(pen, { strokeStyle: "#e0930099", lineWidth: 1 });
+  for (const [key, tile] of all) {
+    const [left, top, side] = view.square(tile) ?? [];
+    if (!side) continue;
+    pen.fillStyle = selected?.tiles.has(key) ? "#ffb2244d" : "#ffb22424";
+    pen.fillRect(left, top, side, side);
+    if (side > 8) pen.strokeRect(Math.round(left) + 0.5, Math.round(top) + 0.5, Math.round(side), Math.round(side));
+  }
+}
+
+/**
+ * @param {CanvasRenderingContext2D} pen
+ * @param {View} view
+ * @param {number} zoom
+ */
+export function drawGrid(pen, view, zoom) {
+  Object.assign(pen, { font: `10px ${MONO}`, textAlign: "left", textBaseline: "top" });
+  const digit = pen.measureText("0").width;
+  for (const tile of view.tiles(zoom)) {
+    const [left, top, side] = view.square(tile) ?? [];
+    if (!side) continue;
+    pen.fillStyle = "#51627f38";
+    pen.fillRect(Math.round(left), top, 1, side);
+    pen.fillRect(left, Math.round(top), side, 1);
+    const [key, room] = [quadkey(tile), Math.floor((side - 12) / digit)];
+    pen.fillStyle = "#5d6b82";
+    if (side >= 64) pen.fillText(key.length <= room ? key : `…${key.slice(1 - room)}`, left + 6, top + 6);
+  }
+}
+
+/**
+ * Sums subscriptions into the tiles of the grid; those of a lower zoom keep their own.
+ * @param {CanvasRenderingContext2D} pen
+ * @param {View} view
+ * @param {Map<string, number>} subscribers By quadkey.
+ * @param {number} zoom
+ */
+export function drawSubscribers(pen, view, subscribers, zoom) {
+  /** @type {Map<string, number>} */
+  const sums = new Map();
+  for (const [key, count] of subscribers) sums.set(key.slice(0, zoom), count + (sums.get(key.slice(0, zoom)) ?? 0));
+  Object.assign(pen, { font: `bold 10px ${MONO}`, textAlign: "center", textBaseline: "middle", strokeStyle: "#2459d180", lineWidth: 1 });
+  for (const [key, count] of sums) {
+    const [left, top, side] = view.square(tileOf(key)) ?? [];
+    if (!side) continue;
+    // A wider tile is outlined, and its badge moved up, to tell it from the grid's tile in the same corner.
+    if (key.length < zoom) pen.strokeRect(left + 2, top + 2, side - 4, side - 4);
+    const width = pen.measureText(String(count)).width + 12;
+    const [x, y] = [left + side - width - 5, top + side - 21 - 19 * (zoom - key.length)];
+    pen.fillStyle = "#d5e1fb";
+    pen.beginPath();
+    pen.roundRect(x, y, width, 16, 8);
+    pen.fill();
+    pen.fillStyle = "#1c47a8";
+    pen.fillText(String(count), x + width / 2, y + 8.5);
+  }
+}
+
+/**
+ * @param {CanvasRenderingContext2D} pen
+ * @param {View} view
+ * @param {Outline} outline
+ * @param {"live" | "selected" | "draft"} kind
+ */
+export function drawArea(pen, view, { lines, width }, kind) {
+  const [origin, colour] = [lines[0][0].x, kind === "draft" ? "#2459d1" : "#d42a3a"];
+  const left = view.x(origin);
+  pen.save();
+  pen.beginPath();
+  for (const line of lines) {
+    line.forEach(({ x, y }, i) => pen[i ? "lineTo" : "moveTo"](left + (x - origin) * view.scale, view.y(y)));
+    if (!width) pen.closePath();
+  }
+  pen.lineJoin = pen.lineCap = "round";
+  pen.fillStyle = pen.strokeStyle = colour + (kind === "selected" ? "38" : "1f");
+  pen.lineWidth = Math.max(width * view.scale, 6);
+  if (width) pen.stroke();
+  else pen.fill("evenodd");
+  Object.assign(pen, { strokeStyle: colour, lineWidth: kind === "selected" ? 2.5 : 1.5 });
+  if (kind === "draft") pen.setLineDash([5, 5]);
+  pen.stroke();
+  pen.restore();
+}
