@@ -35,7 +35,7 @@ func fullReport() (string, map[string]string) {
 		"denm.detectionTime": fmt.Sprint((detected.Unix() - epoch + leap) * 1000),
 		"its.latitude":       "445003200", "its.longitude": "113210700",
 		"denm.relevanceDistance": "3", "denm.relevanceTrafficDirection": "1", "denm.validityDuration": "900", "denm.stationType": "15",
-		"denm.informationQuality": "5", "its.causeCode": "94", "its.stationaryVehicleSubCauseCode": "2",
+		"denm.informationQuality": "5", "its.causeCode": "94", "its.subCauseCode": "2",
 		"its.speedValue": "1234", "its.headingValue": "2715", "its.deltaLatitude": "1000", "its.deltaLongitude": "-2000", "denm.speedLimit": "50",
 	}
 }
