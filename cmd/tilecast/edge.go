@@ -25,9 +25,15 @@ func (c *edgeCommand) Run(ctx context.Context, log *slog.Logger) error {
 	if err != nil {
 		return err
 	}
+	station := c.Station.config()
+	detach, err := c.Station.attach(&station, c.Service, log)
+	if err != nil {
+		return err
+	}
+	defer detach()
 	return edge.Run(ctx, edge.Config{
 		HTTP: c.HTTP, MQTT: c.MQTT, TLS: c.Service.tls(), Data: c.Station.Data,
 		ServicePassword: c.Login.ServicePassword, Tokens: c.Login.Tokens,
-		Stack: c.Station.config(), App: c.App.config(), Settings: live, Log: log,
+		Stack: station, App: c.App.config(), Settings: live, Log: log,
 	})
 }

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/tilecast/tilecast/internal/capability"
 	"github.com/tilecast/tilecast/internal/certs"
 	"github.com/tilecast/tilecast/internal/interchange"
 	"github.com/tilecast/tilecast/internal/station/dcc"
@@ -33,6 +34,7 @@ type stationFlags struct {
 
 	NATS         natsFlags `embed:""`
 	NATSReplicas int       `group:"Replicas and federation" name:"nats-replicas" placeholder:"N" help:"Servers that hold the state; by default 3 in a cluster."`
+	Lease        string    `group:"Replicas and federation" placeholder:"NAME" help:"Elect the leader through this Kubernetes Lease."`
 	Region       []string  `group:"Replicas and federation" placeholder:"QUADKEY" help:"The tiles that this edge serves; turns federation on."`
 	Federation   string    `group:"Replicas and federation" placeholder:"URL" help:"The NATS on which edges meet; by default --nats."`
 
@@ -68,6 +70,29 @@ func (f stationFlags) config() stack.Config {
 	}
 }
 
+// attach gives a stack what the platform has for it: the radio's capabilities,
+// the Lease and Events. Call detach when the stack has ended.
+func (f stationFlags) attach(cfg *stack.Config, service serviceFlags, log *slog.Logger) (detach func(), err error) {
+	if f.Radio != "" {
+		if err := capability.RaiseNetwork(); err != nil {
+			return nil, err
+		}
+	}
+	if f.Lease != "" {
+		cluster, err := service.cluster("--lease", f.Lease, log)
+		if err != nil {
+			return nil, err
+		}
+		cfg.Elect = func(ctx context.Context, lead func(context.Context)) error {
+			cluster.Elect(ctx, f.Lease, service.Pod, lead)
+			return nil
+		}
+	}
+	events, err := service.recorder(log)
+	cfg.Notify = events.Notify
+	return events.Close, err
+}
+
 type stackCommand struct {
 	HTTP    string       `default:"127.0.0.1:8083" help:"Address of health, metrics and the LDM."`
 	Broker  string       `default:"mqtt://127.0.0.1:1883" help:"The broker: mqtt://, mqtts://, ws:// or wss://HOST:PORT."`
@@ -84,5 +109,10 @@ func (c *stackCommand) Run(ctx context.Context, log *slog.Logger) (err error) {
 	}
 	cfg.HTTP, cfg.TLS, cfg.Broker, cfg.Publish, cfg.Log = c.HTTP, c.Service.tls(), c.Broker, c.Publish, log
 	cfg.Tokens, cfg.ServicePassword = c.Login.Tokens, c.Login.ServicePassword
+	detach, err := c.Station.attach(&cfg, c.Service, log)
+	if err != nil {
+		return err
+	}
+	defer detach()
 	return stack.Run(ctx, cfg)
 }

@@ -1,0 +1,178 @@
+// Package selftest tries a running edge from outside, as a sensor and a vehicle.
+package selftest
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/tilecast/tilecast/internal/bus"
+	"github.com/tilecast/tilecast/internal/certs"
+	"github.com/tilecast/tilecast/internal/dissect"
+	"github.com/tilecast/tilecast/pkg/geo"
+	"github.com/tilecast/tilecast/pkg/its"
+	"github.com/tilecast/tilecast/pkg/quadkey"
+)
+
+// validity, in seconds, ends the hazard soon if the test dies before it cancels.
+const validity = 30
+
+// Config says which edge to try, and where.
+type Config struct {
+	// URL is the V2X app's, and Token a sensor's or an operator's.
+	URL, Token string
+	// Broker is subscribed to anonymously, as by a vehicle, unless ServicePassword is set.
+	Broker, ServicePassword string
+	TLS                     certs.Files
+	At                      geo.Position
+	Zoom                    int
+	Log                     *slog.Logger
+}
+
+type trial struct {
+	Config
+	client *http.Client
+	heard  chan its.ManagementContainer
+}
+
+// Run waits for the edge to be ready, posts a hazard, and cancels it. It returns
+// how long the warning took, or why it or its cancellation did not arrive before ctx ended.
+func Run(ctx context.Context, cfg Config) (time.Duration, error) {
+	if u, err := url.Parse(cfg.URL); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
+		return 0, fmt.Errorf("--url %q: must be such as http://HOST:8080", cfg.URL)
+	}
+	if cfg.Zoom < 1 || cfg.Zoom > quadkey.MaxZoom {
+		return 0, fmt.Errorf("--zoom: %d is outside 1 to %d", cfg.Zoom, quadkey.MaxZoom)
+	}
+	secure, err := cfg.TLS.Client(cfg.Log)
+	if err != nil {
+		return 0, err
+	}
+	t := &trial{cfg, &http.Client{Transport: &http.Transport{TLSClientConfig: secure()}}, make(chan its.ManagementContainer, 1024)}
+	defer t.client.CloseIdleConnections()
+	filter := quadkey.At(cfg.At, cfg.Zoom).Topic() + "/#"
+	vehicle, err := bus.New(bus.Config{
+		URL: cfg.Broker, Password: cfg.ServicePassword, TLS: cfg.TLS, Name: "check", Log: cfg.Log,
+		Topics: map[string]func([]byte){filter: t.hear},
+	})
+	if err != nil {
+		return 0, err
+	}
+	var running sync.WaitGroup
+	defer running.Wait()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	running.Go(func() { vehicle.Run(ctx) })
+
+	if err := retry(ctx, func() error { return cmp.Or(t.call(ctx, http.MethodGet, "/readyz", nil, nil), vehicle.Err()) }); err != nil {
+		return 0, fmt.Errorf("the edge is not ready: %w", err)
+	}
+	id := "check-" + strings.ToLower(rand.Text()[:8])
+	var event struct{ ActionID action }
+	began := time.Now()
+	if err := t.call(ctx, http.MethodPost, "/v1/events", map[string]any{
+		"id": id, "latitude": cfg.At.Latitude, "longitude": cfg.At.Longitude,
+		"cause": "stationaryVehicle", "relevanceDistance": 0, "validity": validity,
+	}, &event); err != nil {
+		return 0, err
+	}
+	if !t.await(ctx, event.ActionID, false) {
+		return 0, fmt.Errorf("the hazard was accepted, but no warning came on %s: is --broker the edge's, and --zoom its zoom?", filter)
+	}
+	took := time.Since(began)
+	if err := t.call(ctx, http.MethodDelete, "/v1/events/"+id, nil, nil); err != nil {
+		return 0, err
+	}
+	if !t.await(ctx, event.ActionID, true) {
+		return 0, fmt.Errorf("the warning came on %s, but its cancellation did not", filter)
+	}
+	return took, nil
+}
+
+// retry returns the last failure that was not ctx's own end.
+func retry(ctx context.Context, try func() error) error {
+	for last := try(); last != nil; {
+		select {
+		case <-ctx.Done():
+			return last
+		case <-time.After(50 * time.Millisecond):
+		}
+		if err := try(); err == nil || ctx.Err() == nil {
+			last = err
+		}
+	}
+	return nil
+}
+
+type action struct {
+	StationID      its.StationId
+	SequenceNumber its.SequenceNumber
+}
+
+func (t *trial) hear(packet []byte) {
+	var m its.DENM
+	if d := dissect.Packet(packet, nil); d.Error != "" || m.UnmarshalJER(d.Message) != nil {
+		t.Log.Warn("a message on the tile is no DENM", "type", d.Type, "error", d.Error)
+		return
+	}
+	select {
+	case t.heard <- m.Denm.Management:
+	default:
+		t.Log.Warn("too many other warnings on the tile; one is ignored")
+	}
+}
+
+func (t *trial) await(ctx context.Context, want action, terminated bool) bool {
+	for {
+		select {
+		case <-ctx.Done():
+			return false
+		case m := <-t.heard:
+			if (action{m.ActionId.OriginatingStationId, m.ActionId.SequenceNumber}) == want && m.Termination.Present == terminated {
+				return true
+			}
+		}
+	}
+}
+
+func (t *trial) call(ctx context.Context, method, path string, body, answer any) error {
+	var sent bytes.Buffer
+	if body != nil {
+		if err := json.NewEncoder(&sent).Encode(body); err != nil {
+			return err
+		}
+	}
+	request, err := http.NewRequestWithContext(ctx, method, strings.TrimRight(t.URL, "/")+path, &sent)
+	if err != nil {
+		return err
+	}
+	request.Header.Set("Content-Type", "application/json")
+	if t.Token != "" {
+		request.Header.Set("Authorization", "Bearer "+t.Token)
+	}
+	response, err := t.client.Do(request)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	decoder := json.NewDecoder(io.LimitReader(response.Body, 1<<20))
+	if response.StatusCode >= http.StatusMultipleChoices {
+		var problem struct{ Detail string }
+		_ = decoder.Decode(&problem) // a proxy's answer may be no JSON
+		return fmt.Errorf("%s %s: %s: %s", method, path, response.Status, cmp.Or(problem.Detail, "no detail"))
+	}
+	if answer == nil {
+		return nil
+	}
+	return decoder.Decode(answer)
+}
