@@ -41,9 +41,8 @@ func (f vehicleFlags) config(log *slog.Logger) (obu.Config, error) {
 	cfg := obu.Defaults()
 	cfg.Broker, cfg.Radio, cfg.Token, cfg.User, cfg.NoCAMs, cfg.Log = f.Broker, f.Radio, f.Token, f.User, f.NoCAMs, log
 	cfg.Zoom, cfg.Margin, cfg.Lookahead, cfg.Linger = f.Zoom, f.Margin, f.Lookahead, f.Linger
-	cfg.PKI = obu.PKI{
-		Dir: f.PKI.PKI, Policy: f.PKI.PKIPolicy, MaxCAMAge: f.PKI.PKIMaxCAMAge, MaxDENMAge: f.PKI.PKIMaxDENMAge, Countries: f.PKI.PKICountries,
-	}
+	pki := f.PKI.securityConfig()
+	cfg.PKI = obu.PKI{Dir: pki.Dir, Policy: string(pki.Policy), MaxCAMAge: pki.MaxCAMAge, MaxDENMAge: pki.MaxDENMAge, Countries: pki.Countries}
 	secure, err := certs.Files{CA: f.TLSCA, Cert: f.TLSCert, Key: f.TLSKey}.Client(log)
 	if err == nil {
 		cfg.TLS = secure()

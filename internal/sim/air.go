@@ -16,13 +16,11 @@ import (
 // air lets a fleet share one real radio. All that a vehicle sends goes out on
 // it, and all that it hears goes to every vehicle that it is for.
 // Since a radio does not hear
-// itself, the vehicles hear each other over channels in memory.
+// itself, the vehicles hear their neighbours over a channel in memory.
 type air struct {
-	radio *link.Radio
-	// near carries CAMs and beacons to neighbours. far carries what may be forwarded
-	// to all: they have all heard it, and each would forward it unless it heard another do so.
-	near, far *link.Medium
-	antennas  sync.Map // of *antenna
+	radio    *link.Radio
+	near     *link.Medium
+	antennas sync.Map // of *antenna
 }
 
 func openAir(url string, log *slog.Logger) (*air, error) {
@@ -30,7 +28,7 @@ func openAir(url string, log *slog.Logger) (*air, error) {
 	if err != nil {
 		return nil, fmt.Errorf("--radio: %w", err)
 	}
-	a := &air{radio: radio, near: link.NewMedium(link.MediumConfig{}), far: link.NewMedium(link.MediumConfig{Range: 2 * geo.EquatorialRadius})}
+	a := &air{radio: radio, near: link.NewMedium(link.MediumConfig{})}
 	radio.Listen(func(frame link.Frame) {
 		area, hasArea := areaOf(frame.Payload)
 		for each := range a.antennas.Range {
@@ -57,7 +55,7 @@ func areaOf(packet []byte) (geo.Area, bool) {
 }
 
 func (a *air) attach(at geo.Position) *antenna {
-	attached := &antenna{air: a, near: a.near.Attach(at), far: a.far.Attach(at)} // with one address, as the order is the same
+	attached := &antenna{air: a, near: a.near.Attach(at)}
 	attached.move(at)
 	return attached
 }
@@ -74,9 +72,9 @@ func (a *air) close(counters map[string]uint64) {
 
 // antenna is one vehicle's obu.Modem.
 type antenna struct {
-	air       *air
-	near, far *link.Antenna
-	at        atomic.Pointer[geo.Position]
+	air  *air
+	near *link.Antenna
+	at   atomic.Pointer[geo.Position]
 
 	mu      sync.Mutex
 	receive func(obu.Frame)
@@ -94,10 +92,6 @@ func (a *antenna) Send(f obu.Frame) error {
 	if err := a.air.radio.Send(frame); err != nil {
 		return err
 	}
-	var header geonet.BasicHeader
-	if header.UnmarshalBinary(f.Packet) == nil && header.RemainingHopLimit > 1 {
-		return a.far.Send(frame)
-	}
 	return a.near.Send(frame)
 }
 
@@ -106,7 +100,6 @@ func (a *antenna) Listen(receive func(obu.Frame)) {
 	a.receive = receive
 	a.mu.Unlock()
 	a.near.Listen(a.hear)
-	a.far.Listen(a.hear)
 	a.air.antennas.Store(a, nil)
 }
 
@@ -118,5 +111,5 @@ func (a *antenna) hear(frame link.Frame) {
 
 func (a *antenna) detach() {
 	a.air.antennas.Delete(a)
-	_, _ = a.near.Close(), a.far.Close()
+	_ = a.near.Close()
 }

@@ -192,9 +192,10 @@ const storyDelay = 250 * time.Millisecond
 func (s *sensor) tell(hazard *sighting, r revision) {
 	what := fmt.Sprintf("%s at %.5f,%.5f", hazard.Cause, hazard.Latitude, hazard.Longitude)
 	verb := "warned"
-	if r.number == cancellation {
+	switch r.number {
+	case cancellation:
 		what, verb = "cancelled", "told"
-	} else if r.number == sure {
+	case sure:
 		what, verb = "updated", "told"
 	}
 	who := "no vehicle is near"

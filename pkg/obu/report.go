@@ -91,7 +91,7 @@ func (v *Vehicle) describe(h Hazard) (*its.DENM, error) {
 		return nil, err
 	}
 	m := den.NewDENM(at, its.NewCause(h.Cause, h.SubCause), h.Relevance, time.Now(), its.DeltaTimeSecond(validity/time.Second))
-	m.Denm.Management.StationType = its.StationType(v.config.StationType)
+	m.Denm.Management.StationType = v.config.StationType
 	return m, nil
 }
 

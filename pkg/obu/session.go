@@ -22,6 +22,7 @@ import (
 const (
 	// paho pings up to 5 s late, and a broker allows half of this for lateness.
 	keepAlive     = 30 * time.Second
+	deadAfter     = 8 * time.Second
 	answerTimeout = 10 * time.Second
 	firstRetry    = 100 * time.Millisecond
 	slowestRetry  = 2 * time.Second
@@ -88,7 +89,8 @@ func newSession(cfg Config, counters *counters, onTile func(TileChange), onPacke
 		SetDefaultPublishHandler(func(_ mqtt.Client, m mqtt.Message) { onPacket(m.Topic(), m.Payload()) })
 	// A link that has silently died must be noticed while its warnings still
 	// matter. The kernel can watch for that however busy either end is.
-	options.Dialer.KeepAliveConfig = net.KeepAliveConfig{Enable: true, Idle: 3 * time.Second, Interval: time.Second, Count: 5}
+	options.Dialer.KeepAliveConfig = net.KeepAliveConfig{Enable: true, Idle: deadAfter / 2, Interval: deadAfter / 8, Count: 4}
+	options.Dialer.Control = limitSilence
 	options.Servers, options.MaxIncomingPacketSize = []*url.URL{broker}, maxPacket
 	if cfg.Token != "" {
 		options.SetUsername(cmp.Or(cfg.User, "vehicle")).SetPassword(cfg.Token)

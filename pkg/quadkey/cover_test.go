@@ -187,12 +187,12 @@ func TestBorderIsWithinTolerance(t *testing.T) {
 				if math.Abs(p.Latitude) > geo.MaxLatitude {
 					continue
 				}
-				inside, clear := area.Contains(p), true
-				for turn := 0.0; turn < 360 && clear; turn += 45 {
-					clear = area.Contains(geo.Destination(p, turn, tolerance)) == inside
+				inside, certain := area.Contains(p), true
+				for turn := 0.0; turn < 360 && certain; turn += 45 {
+					certain = area.Contains(geo.Destination(p, turn, tolerance)) == inside
 				}
 				relation := r.Relate(quadkey.At(p, quadkey.MaxZoom))
-				if clear && (inside && relation == quadkey.Outside || !inside && relation == quadkey.Inside) {
+				if certain && (inside && relation == quadkey.Outside || !inside && relation == quadkey.Inside) {
 					t.Fatalf("%+v: Contains(%v) is %v, but its tile is %v", area, p, inside, relation)
 				}
 			}
@@ -294,6 +294,32 @@ func TestRegionOfTiles(t *testing.T) {
 	if empty.Relate(quadkey.Tile{}) != quadkey.Outside || empty.Bounds() != nil || empty.Cover(5).Len() != 0 {
 		t.Error("a region of no tiles is not empty")
 	}
+}
+
+// FuzzRegion holds that no valid area, however odd, is without tiles or breaks the broker's search.
+func FuzzRegion(f *testing.F) {
+	for shape := range uint8(5) {
+		f.Add(shape, uint8(15), 44.5, 11.3, 500.0, 20.0, 0.01, 0.02)
+		f.Add(shape, uint8(1), -geo.MaxLatitude, 180.0, 300e3, 1e-9, 1.0, -359.0)
+	}
+	f.Fuzz(func(t *testing.T, shape, zoom uint8, latitude, longitude, a, b, north, east float64) {
+		p := geo.Position{Latitude: latitude, Longitude: longitude}
+		path := []geo.Position{p, {Latitude: latitude + north, Longitude: longitude}, {Latitude: latitude + north/2, Longitude: longitude + east}}
+		area := geo.Area{Shape: geo.Shape(shape), Center: p, A: a, B: b, Azimuth: east, Rings: [][]geo.Position{path}, Line: path, Width: b}
+		r, err := quadkey.NewRegion(area)
+		if err != nil {
+			return
+		}
+		cover, fits := r.CoverAtMost(int(zoom), 300)
+		if bounds := r.Bounds(); len(bounds) == 0 || len(bounds) > 4 || fits && cover.Len() == 0 {
+			t.Fatalf("%+v has the bounds %v and %d tiles", area, bounds, cover.Len())
+		}
+		for _, tile := range cover.Tiles() {
+			if !tile.Valid() || r.Relate(tile) == quadkey.Outside {
+				t.Fatalf("%+v covers %+v, which is %v", area, tile, r.Relate(tile))
+			}
+		}
+	})
 }
 
 func benchmarkAreas() []geo.Area {
