@@ -58,9 +58,10 @@ func (g *generator) memoryMethods() {
 			}
 			g.clear(value("v", f), f.Type)
 		}
-		if t.Kind == schema.Open {
+		switch t.Kind {
+		case schema.Open:
 			g.p("v.Unknown = nil")
-		} else if t.Kind == schema.Choice {
+		case schema.Choice:
 			g.p("v.Choice = 0")
 			if t.Extensible {
 				g.p("v.Unknown = UnknownAlternative{}")

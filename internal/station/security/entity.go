@@ -26,9 +26,9 @@ const (
 )
 
 const (
-	// DefaultMaxCAMAge and DefaultMaxDENMAge are those of the car makers' profile.
-	DefaultMaxCAMAge  = 2 * time.Second
-	DefaultMaxDENMAge = 10 * time.Minute
+	// The default ages are those of the car makers' profile.
+	defaultMaxCAMAge  = 2 * time.Second
+	defaultMaxDENMAge = 10 * time.Minute
 
 	// leapTolerance allows for the stacks that leave the five leap seconds out.
 	leapTolerance = 5 * time.Second
@@ -112,8 +112,8 @@ func NewInspector(dir string) (*Entity, error) {
 
 func newEntity(config Config) *Entity {
 	config.Policy = cmp.Or(config.Policy, Strict)
-	config.MaxCAMAge = cmp.Or(config.MaxCAMAge, DefaultMaxCAMAge)
-	config.MaxDENMAge = cmp.Or(config.MaxDENMAge, DefaultMaxDENMAge)
+	config.MaxCAMAge = cmp.Or(config.MaxCAMAge, defaultMaxCAMAge)
+	config.MaxDENMAge = cmp.Or(config.MaxDENMAge, defaultMaxDENMAge)
 	config.Clock = clock.OrSystem(config.Clock)
 	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
 	e := &Entity{config: config, counters: map[string]*atomic.Uint64{}, peers: newPeers()}
@@ -235,7 +235,7 @@ func (e *Entity) ResignAfter() time.Duration {
 	if e == nil {
 		return 0
 	}
-	now, after := e.config.Clock.Now(), min(e.config.MaxDENMAge, DefaultMaxDENMAge)*2/5
+	now, after := e.config.Clock.Now(), min(e.config.MaxDENMAge, defaultMaxDENMAge)*2/5
 	for _, t := range e.folder.Load().tickets {
 		if t.validAt(now) {
 			after = min(after, t.end.Sub(now))

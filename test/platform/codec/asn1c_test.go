@@ -1,4 +1,4 @@
-//go:build platform
+//go:build platform && unix
 
 package codec_test
 
@@ -11,6 +11,8 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/tilecast/tilecast/internal/capture"
 	"github.com/tilecast/tilecast/internal/station/security"
@@ -60,12 +62,18 @@ func startAsn1c(b *testing.B, pdu, module string, wire []byte) func(work string,
 	}
 }
 
+func processorTime() time.Duration {
+	var t unix.Timespec
+	return time.Duration(must(&t, unix.ClockGettime(unix.CLOCK_PROCESS_CPUTIME_ID, &t)).Nano())
+}
+
 var decoded message // keeps a new message on the heap, as asn1c's is
 
 // BenchmarkAgainstAsn1c lets the two codecs take turns at batches of the same
-// message. It reports the median batch of each, and their ratio.
+// message. It reports processor time, so that the garbage collector counts and
+// other load does not.
 func BenchmarkAgainstAsn1c(b *testing.B) {
-	const batch = 5000
+	const batch = 20000
 	for _, c := range []struct {
 		pdu, module, capture string
 		decodeNew            func([]byte) (message, error)
@@ -87,24 +95,20 @@ func BenchmarkAgainstAsn1c(b *testing.B) {
 			{"decode-new", "decode", func() (err error) { decoded, err = c.decodeNew(wire); return err }},
 		} {
 			b.Run(fmt.Sprintf("%s-%dB/%s", c.pdu, len(wire), work.name), func(b *testing.B) {
-				var ours, theirs []time.Duration
+				var theirs time.Duration
+				start := processorTime()
 				for b.Loop() {
-					start := time.Now()
 					for range batch {
 						if err := work.ours(); err != nil {
 							b.Fatal(err)
 						}
 					}
-					ours = append(ours, time.Since(start))
-					theirs = append(theirs, peer(work.peer, batch))
+					theirs += peer(work.peer, batch)
 				}
-				median := func(times []time.Duration) float64 {
-					slices.Sort(times)
-					return float64(times[len(times)/2]) / batch
-				}
-				b.ReportMetric(median(ours), "ns/op")
-				b.ReportMetric(median(theirs), "asn1c-ns/op")
-				b.ReportMetric(median(theirs)/median(ours), "×asn1c")
+				ours := processorTime() - start
+				b.ReportMetric(float64(ours)/float64(b.N*batch), "ns/op")
+				b.ReportMetric(float64(theirs)/float64(b.N*batch), "asn1c-ns/op")
+				b.ReportMetric(float64(theirs)/float64(ours), "×asn1c")
 				b.ReportMetric(testing.AllocsPerRun(100, func() { _ = work.ours() }), "allocs")
 			})
 		}

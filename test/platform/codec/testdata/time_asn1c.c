@@ -1,5 +1,5 @@
 /* Times asn1c's codec of the type PDU on the message in the file argv[1]. For
- * each line "decode N" or "encode N" it prints the nanoseconds that N rounds took. */
+ * each line "decode N" or "encode N" it prints the processor time of N rounds, in ns. */
 #include <stdio.h>
 #include <string.h>
 #include <time.h>
@@ -10,7 +10,7 @@ extern asn_TYPE_descriptor_t PDU;
 
 static long long now(void) {
 	struct timespec t;
-	clock_gettime(CLOCK_MONOTONIC, &t);
+	clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &t);
 	return t.tv_sec * 1000000000LL + t.tv_nsec;
 }
 
