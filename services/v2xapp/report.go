@@ -7,6 +7,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 	"unicode"
@@ -165,6 +166,9 @@ func (f *fields) management(at geo.Position, detected time.Time) *pb.Management 
 
 func (f *fields) situation() *pb.Situation {
 	text, _ := f.text("cause")
+	if n, err := textfile.ParseNumber(text); err == nil {
+		text = strconv.FormatFloat(n, 'f', -1, 64) // 94.0 is 94
+	}
 	cause, err := its.ParseCause(text)
 	f.check("cause", err)
 	subCause, _ := f.whole("subCause", 0, 255, "")

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"os"
 	"strconv"
 	"strings"
 	"sync"
@@ -75,7 +76,24 @@ func (s Site) Ready() bool { return s.Do(http.MethodGet, "/readyz", "").Status =
 // AwaitReady waits until /readyz is 200.
 func (s Site) AwaitReady(t testing.TB) {
 	t.Helper()
-	testenv.Eventually(t, string(s)+" is ready", s.Ready)
+	testenv.Eventually(t, string(s)+" is ready", s.poller())
+}
+
+// poller is Ready for polling. A probe that leaves before the stack has
+// subscribed is lost, so the first ones are not waited out.
+func (s Site) poller() func() bool {
+	patience := 20 * time.Millisecond
+	return func() bool {
+		response, err := (&http.Client{Transport: client.Transport, Timeout: patience}).Get("http://" + string(s) + "/readyz")
+		if os.IsTimeout(err) {
+			patience = min(patience*3/2, 5*time.Second)
+		}
+		if err != nil {
+			return false
+		}
+		defer response.Body.Close()
+		return response.StatusCode == http.StatusOK
+	}
 }
 
 // Metric returns the sum of the series whose lines begin with prefix, such as
@@ -105,7 +123,8 @@ func StartEdge(t testing.TB, args ...string) *Edge {
 	t.Helper()
 	e := &Edge{Site: Site(testenv.FreeAddr(t)), MQTT: testenv.FreeAddr(t), Data: t.TempDir()}
 	e.Process = Tilecast(t, append([]string{"edge", "--http", string(e.Site), "--mqtt", e.MQTT, "--data", e.Data}, args...)...)
-	testenv.Eventually(t, "the edge is ready", func() bool { return e.Process.Exited() || e.Ready() })
+	ready := e.poller()
+	testenv.Eventually(t, "the edge is ready", func() bool { return e.Process.Exited() || ready() })
 	if e.Process.Exited() {
 		t.Fatal("the edge exited")
 	}
@@ -136,13 +155,14 @@ func RunEdge(t testing.TB, cfg edge.Config) *Edge {
 	case <-ended:
 		t.FailNow()
 	}
+	ready := e.poller()
 	testenv.Eventually(t, "the edge is ready", func() bool {
 		select {
 		case <-ended:
 			t.FailNow()
 		default:
 		}
-		return cfg.TLS.Cert != "" || e.Ready() // the caller knows how to ask over TLS
+		return cfg.TLS.Cert != "" || ready() // the caller knows how to ask over TLS
 	})
 	return e
 }

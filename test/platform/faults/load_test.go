@@ -42,7 +42,7 @@ type promise struct {
 // load is sensors that report, move and cancel hazards, trying again as the
 // manual says, and vehicles that reconnect when they must.
 type load struct {
-	t        *testing.T
+	t        testing.TB
 	site     rig.Site
 	broker   string
 	validity int
