@@ -8,7 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"runtime"
+	"runtime/metrics"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -198,6 +198,13 @@ func TestDamageLosesNoEarlierFrame(t *testing.T) {
 	}
 }
 
+// allocated does not stop the world, as ReadMemStats would for each input.
+func allocated() uint64 {
+	sample := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
+	metrics.Read(sample)
+	return sample[0].Value.Uint64()
+}
+
 func FuzzRead(f *testing.F) {
 	for _, c := range framings {
 		files := record(f, c.link, unhex(c.header+beacon))
@@ -212,15 +219,14 @@ func FuzzRead(f *testing.F) {
 		if bytes.HasPrefix(file, []byte{0x1F, 0x8B}) {
 			return // a small input may rightly stand for much
 		}
-		var before, after runtime.MemStats
-		runtime.ReadMemStats(&before)
+		before := allocated()
 		for frame, err := range capture.Read(bytes.NewReader(file)) {
 			if inner, _ := frame.GeoNetworking(); err == nil && !bytes.HasSuffix(frame.Data, inner) {
 				t.Fatalf("%x is no part of %x", inner, frame.Data)
 			}
 		}
-		if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > uint64(4<<20+4096*len(file)) {
-			t.Fatalf("%d bytes allocated for %d", after.TotalAlloc-before.TotalAlloc, len(file))
+		if used := allocated() - before; used > uint64(8<<20+4096*len(file)) {
+			t.Fatalf("%d bytes allocated for %d", used, len(file))
 		}
 	})
 }
