@@ -158,7 +158,8 @@ func serveHops(address, broker, topic, payloadFile string, ask bool) error {
 	}
 	var app, stack paho.Client
 	for name, client := range map[string]*paho.Client{"app": &app, "stack": &stack} {
-		*client = paho.NewClient(paho.NewClientOptions().AddBroker("tcp://" + broker).SetClientID(name))
+		*client = paho.NewClient(paho.NewClientOptions().AddBroker("tcp://" + broker).SetClientID(name).
+			SetLogger(slog.New(slog.DiscardHandler))) // or it formats lines for nobody
 		if token := (*client).Connect(); token.Wait() && token.Error() != nil {
 			return token.Error()
 		}

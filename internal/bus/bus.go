@@ -1,10 +1,13 @@
 // Package bus is a service's connection to the broker. It comes back by itself,
 // and never holds a message over an outage, after which it could be stale.
+//
+// It uses paho's packets but not its client, which passes each message through
+// five goroutines and formats log lines that nobody reads. Here a message is
+// handled by the goroutine that reads it, and written by the one that sends it.
 package bus
 
 import (
 	"context"
-	"crypto/rand"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -12,14 +15,10 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"time"
 
-	paho "github.com/eclipse/paho.mqtt.golang"
-
 	"github.com/tilecast/tilecast/internal/certs"
-	"github.com/tilecast/tilecast/internal/topic"
 )
 
 const (
@@ -47,13 +46,14 @@ type Config struct {
 // Client is a connection that comes back.
 type Client struct {
 	config Config
+	url    *url.URL
 	secure func() *tls.Config
 	state  atomic.Pointer[state]
 }
 
 type state struct {
-	paho paho.Client
-	err  error
+	session *session
+	err     error
 }
 
 // New checks the configuration. Run connects.
@@ -68,8 +68,7 @@ func New(config Config) (*Client, error) {
 	if port, ok := map[string]string{"mqtt": "1883", "tcp": "1883", "mqtts": "8883", "ssl": "8883", "tls": "8883"}[u.Scheme]; ok && u.Port() == "" {
 		u.Host += ":" + port
 	}
-	config.URL = u.String()
-	c := &Client{config: config}
+	c := &Client{config: config, url: u}
 	c.state.Store(&state{err: errors.New("not connected to the broker yet")})
 	c.secure, err = config.TLS.Client(config.Log)
 	return c, err
@@ -82,7 +81,7 @@ func (c *Client) Err() error { return c.state.Load().err }
 func (c *Client) Run(ctx context.Context) {
 	var last string
 	for pause := 10 * time.Millisecond; ; pause = min(2*pause, maxPause) {
-		connected, err := c.session(ctx)
+		connected, err := c.serve(ctx)
 		err = fmt.Errorf("not connected to the broker: %w", err)
 		c.state.Store(&state{err: err})
 		if ctx.Err() != nil {
@@ -100,78 +99,30 @@ func (c *Client) Run(ctx context.Context) {
 	}
 }
 
-func (c *Client) session(ctx context.Context) (connected bool, err error) {
-	ctx, end := context.WithCancelCause(ctx)
-	defer end(nil)
-	options := paho.NewClientOptions().AddBroker(c.config.URL).SetTLSConfig(c.secure()).
-		SetClientID("tilecast-" + c.config.Name + "-" + rand.Text()[:8]).SetProtocolVersion(4).
-		SetAutoReconnect(false).SetConnectTimeout(timeout).SetWriteTimeout(timeout).
-		SetKeepAlive(keepAlive).SetPingTimeout(timeout).
-		SetConnectionLostHandler(func(_ paho.Client, err error) { end(err) })
-	if c.config.Password != "" {
-		options.SetUsername(topic.ServiceUser).SetPassword(c.config.Password)
-	}
-	client := paho.NewClient(options)
-	connecting := client.Connect()
-	defer func() {
-		if connected {
-			client.Disconnect(100)
-		} else {
-			go func() { connecting.Wait(); client.Disconnect(0) }()
-		}
-	}()
-	if err := wait(ctx, connecting); err != nil {
+// serve runs one connection to its end.
+func (c *Client) serve(ctx context.Context) (connected bool, err error) {
+	s, err := c.connect(ctx)
+	if err != nil {
 		return false, err
 	}
+	defer s.close()
+	defer context.AfterFunc(ctx, s.leave)()
+
 	// A handler may publish before the last SUBACK is in.
-	c.state.Store(&state{paho: client, err: errors.New("still subscribing at the broker")})
-	for filter, handle := range c.config.Topics {
-		if err := subscribe(ctx, client, filter, handle); err != nil {
+	c.state.Store(&state{session: s, err: errors.New("still subscribing at the broker")})
+	for filter := range c.config.Topics {
+		if err := s.subscribe(ctx, filter); err != nil {
 			return false, err
 		}
 	}
-	c.state.Store(&state{paho: client})
+	c.state.Store(&state{session: s})
 	if c.config.Connected != nil {
-		if err := c.config.Connected(ctx); err != nil {
+		if err := c.config.Connected(s.ctx); err != nil {
 			return true, err
 		}
 	}
-	<-ctx.Done()
-	return true, context.Cause(ctx)
-}
-
-// subscribe asks for QoS 0: the services acknowledge end to end.
-func subscribe(ctx context.Context, client paho.Client, filter string, handle func([]byte)) error {
-	token := client.Subscribe(filter, 0, func(_ paho.Client, m paho.Message) {
-		if !m.Retained() { // another broker's copy of an old request
-			handle(m.Payload())
-		}
-	})
-	if err := wait(ctx, token); err != nil {
-		return err
-	}
-	if token.(*paho.SubscribeToken).Result()[filter] > 2 {
-		return fmt.Errorf("it refused a subscription to %s; set TILECAST_SERVICE_PASSWORD to the broker's", filter)
-	}
-	return nil
-}
-
-func wait(ctx context.Context, token paho.Token) error {
-	select {
-	case <-token.Done():
-		return token.Error()
-	default:
-	}
-	timer := time.NewTimer(timeout)
-	defer timer.Stop()
-	select {
-	case <-token.Done():
-		return token.Error()
-	case <-ctx.Done():
-		return context.Cause(ctx)
-	case <-timer.C:
-		return fmt.Errorf("the broker did not answer within %v", timeout)
-	}
+	<-s.ctx.Done()
+	return true, context.Cause(s.ctx)
 }
 
 // Receipt waits until the broker has a message, or says why it may not.
@@ -180,46 +131,34 @@ type Receipt func(context.Context) error
 // Publish sends a message at QoS 0. An error means that it was not sent.
 func (c *Client) Publish(name string, payload []byte) error {
 	s := c.state.Load()
-	if s.paho == nil {
+	if s.session == nil {
 		return s.err
 	}
-	return s.paho.Publish(name, 0, false, payload).Error()
+	return s.session.send(func(b []byte) []byte { return appendPublish(b, name, 0, payload) })
 }
 
 // Confirm sends a message at QoS 1, without waiting.
 func (c *Client) Confirm(name string, payload []byte) Receipt {
 	s := c.state.Load()
-	if s.paho == nil {
+	if s.session == nil {
 		return func(context.Context) error { return s.err }
 	}
-	token := s.paho.Publish(name, 1, false, payload)
-	return func(ctx context.Context) error { return wait(ctx, token) }
+	a := s.session.ask(func(b []byte, id uint16) []byte { return appendPublish(b, name, id, payload) })
+	return func(ctx context.Context) error { return a.wait(ctx, timeout) }
 }
 
 // Replay hands over what a geography-aware broker holds for a filter, and
-// leaves no subscription behind.
+// leaves no subscription behind. One runs at a time.
 func (c *Client) Replay(ctx context.Context, filter string, handle func(payload []byte)) error {
 	s := c.state.Load()
-	if s.paho == nil {
+	if s.session == nil {
 		return s.err
 	}
-	// A marker comes back behind the replay, and through the same queues of paho.
-	// An acknowledgement would not do: paho lets those overtake messages.
-	marker, replayed := topic.AnswerPrefix+rand.Text(), make(chan struct{})
-	arrived := sync.OnceFunc(func() { close(replayed) })
-	if err := subscribe(ctx, s.paho, marker, func([]byte) { arrived() }); err != nil {
+	s.session.replay.Store(&route{filter, handle})
+	defer s.session.replay.Store(nil)
+	if err := s.session.subscribe(ctx, filter); err != nil {
 		return err
 	}
-	if err := subscribe(ctx, s.paho, filter, handle); err != nil {
-		return err
-	}
-	s.paho.Publish(marker, 0, false, "")
-	select {
-	case <-replayed:
-	case <-ctx.Done():
-		return context.Cause(ctx)
-	case <-time.After(10 * timeout):
-		return errors.New("the broker's replay did not end")
-	}
-	return wait(ctx, s.paho.Unsubscribe(filter, marker))
+	// The broker answers in order, so the replay has been handled when the UNSUBACK has come.
+	return s.session.unsubscribe(filter).wait(ctx, 10*timeout)
 }
