@@ -11,6 +11,9 @@ import (
 // more than that is written by the goroutine that received it.
 const fanOutShare = 32
 
+// sharesPerBreath is how often a writer makes way for the next warning: about every 0.4 ms.
+const sharesPerBreath = 2
+
 // writer is the scratch space of whoever is writing to clients.
 type writer struct {
 	buf     []byte
@@ -47,10 +50,15 @@ func (b *broker) fanOut(clients []*client, done func()) {
 	var taken, finished atomic.Int64
 	for range workers {
 		b.writing.Go(func() {
-			for {
+			var pause breather
+			defer pause.close()
+			for shares := 1; ; shares++ {
 				end := int(taken.Add(fanOutShare))
 				if end-fanOutShare >= len(clients) {
 					break
+				}
+				if shares%sharesPerBreath == 0 {
+					pause.breathe()
 				}
 				b.flush(clients[end-fanOutShare : min(end, len(clients))])
 			}
