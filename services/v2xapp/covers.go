@@ -98,12 +98,41 @@ func (c *covers) ask(ctx context.Context, at geo.Position, area json.RawMessage,
 	case response.StatusCode != http.StatusOK:
 		return nil, errors.New(response.Status)
 	}
+	if list, ok := plainTopics(body); ok {
+		return list, nil
+	}
 	var answer struct{ Topics json.RawMessage }
 	if json.Unmarshal(body, &answer) != nil || !bytes.HasPrefix(answer.Topics, []byte("[")) {
 		return nil, errors.New("its answer has no list of topics")
 	}
 	return answer.Topics, nil
 }
+
+// plainTopics returns the list of an answer that is written as our geoservice
+// writes it. encoding/json would spend 10 ms on the cover of a 10 km warning,
+// while that warning is still being written to the vehicles.
+func plainTopics(body []byte) (json.RawMessage, bool) {
+	list, opened := bytes.CutPrefix(body, []byte(`{"topics":`))
+	list, closed := bytes.CutSuffix(list, []byte("}\n"))
+	if !opened || !closed {
+		return nil, false
+	}
+	for rest, before := list, byte('['); len(rest) > 2 && rest[0] == before && rest[1] == '"'; before = ',' {
+		end := 2
+		for end < len(rest) && inTopic[rest[end]] {
+			end++
+		}
+		if end == len(rest) || rest[end] != '"' {
+			break
+		}
+		if rest = rest[end+1:]; string(rest) == "]" {
+			return list, true
+		}
+	}
+	return nil, false
+}
+
+var inTopic = [256]bool{'d': true, 'e': true, 'n': true, 'm': true, '/': true, '0': true, '1': true, '2': true, '3': true}
 
 // listTopics returns a region's topics at a zoom. Past limit it returns the
 // compact cover, of as deep a zoom as fits.

@@ -1,12 +1,12 @@
 package v2xapp
 
 import (
+	"bytes"
 	"context"
 	"crypto/rand"
 	"encoding/json"
 	"fmt"
 	"strconv"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -42,7 +42,7 @@ func newStackClient(config bus.Config) (*stackClient, error) {
 }
 
 func (s *stackClient) onAck(payload []byte) {
-	if !strings.Contains(string(payload), s.name) {
+	if !bytes.Contains(payload, []byte(s.name)) {
 		return // another replica's
 	}
 	var ack pb.Ack
@@ -115,7 +115,25 @@ func (s *stackClient) probe(ctx context.Context) (*pb.Answer, error) {
 	if err := s.bus.Err(); err != nil {
 		return nil, err
 	}
-	return s.query(ctx, &pb.Query{Probe: true}, probeTimeout)
+	// A stack that is only now subscribing misses the question, so it is put again.
+	q := &pb.Query{Probe: true, ReplyTo: s.name, RequestId: s.newID()}
+	payload, err := proto.Marshal(q)
+	if err != nil {
+		return nil, err
+	}
+	ctx, answered := context.WithCancel(ctx)
+	defer answered()
+	go func() {
+		for pause := 2 * time.Millisecond; ; pause *= 2 {
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(pause):
+				_ = s.bus.Publish(topic.Query, payload) // exchange reports a lost connection
+			}
+		}
+	}()
+	return exchange[*pb.Answer](ctx, s, q.GetRequestId(), topic.Query, payload, probeTimeout)
 }
 
 // events returns the live events that match a query, from all its pages.
