@@ -2,7 +2,7 @@
 #
 #   make images
 #   cd docker && echo "TILECAST_SERVICE_PASSWORD=$(openssl rand -hex 16)" >.env
-#   TOKEN=$(docker compose run --rm -T token token add me --role operator)
+#   TOKEN=$(docker compose run --rm --no-deps -T token token add me --role operator)
 #   docker compose up -d geoservice broker stack v2xapp
 version: "3.9"
 
