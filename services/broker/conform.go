@@ -64,12 +64,7 @@ func isLasting(cl *mqtt.Client) bool {
 // makes mochi skip its clean-up.
 func (b *broker) establish(server *mqtt.Server, c *client) (err error) {
 	defer func() {
-		if cause := recover(); cause != nil {
-			if !bytes.Contains(debug.Stack(), []byte("Decode(")) {
-				panic(cause) // anywhere else, a lock may be held
-			}
-			err = packets.ErrMalformedPacket
-		}
+		err = malformed(recover(), err)
 		b.hub.detach(c)
 		if cl, ok := server.Clients.Get(b.sessions.id(c)); ok && clientOf(cl) == c && !isLasting(cl) {
 			server.UnsubscribeClient(cl)
@@ -77,4 +72,15 @@ func (b *broker) establish(server *mqtt.Server, c *client) (err error) {
 		}
 	}()
 	return server.EstablishConnection("mqtt", c)
+}
+
+// malformed turns a panic of mochi's decoder into an error. Without a panic it returns err.
+func malformed(cause any, err error) error {
+	if cause == nil {
+		return err
+	}
+	if !bytes.Contains(debug.Stack(), []byte("Decode(")) {
+		panic(cause) // anywhere else, a lock may be held
+	}
+	return packets.ErrMalformedPacket
 }

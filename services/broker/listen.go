@@ -38,64 +38,72 @@ func (b *broker) accept(listener net.Listener, secure *tls.Config, local bool) {
 	}
 }
 
-// serve runs one connection to its end.
+// serve takes up one connection, and sees to its end.
 func (b *broker) serve(conn net.Conn, local bool) {
 	c := &client{Conn: conn, broker: b, local: local, window: defaultWindow, done: make(chan struct{})}
-	defer close(c.done)
-	defer c.Close()
 	if tcp, ok := conn.(*net.TCPConn); ok {
 		c.socket, _ = tcp.SyscallConn()
 	}
 	open, ok := b.sessions.open(c)
 	if !ok {
+		b.end(c, nil)
 		return
 	}
-	defer b.sessions.close(c)
-	if why := b.admit(c, open); why != "" {
+	switch connect, why := b.admit(c, open); {
+	case why != "":
 		b.metrics.refuse(why)
 		b.log.Debug("connection refused", "reason", why, "address", conn.RemoteAddr().String())
-		return
+		b.end(c, nil)
+	case isPassing(connect, c.login):
+		b.beginPassing(c, connect)
+	case c.login.readsAll():
+		b.end(c, b.establish(b.forServices, c))
+	default:
+		b.end(c, b.establish(b.forVehicles, c))
 	}
-	server := b.forVehicles
-	if c.login.readsAll() {
-		server = b.forServices
-	}
-	if code, ok := errors.AsType[packets.Code](b.establish(server, c)); ok && code.Code >= packets.ErrUnspecifiedError.Code {
+}
+
+// end closes a connection, and counts it if err is a fault in its MQTT.
+func (b *broker) end(c *client, err error) {
+	if code, ok := errors.AsType[packets.Code](err); ok && code.Code >= packets.ErrUnspecifiedError.Code {
 		why := reason("protocol_error")
 		if code == packets.ErrPacketTooLarge {
 			why = "packet_size"
 		}
 		b.disconnected(c, why)
 	}
+	b.sessions.close(c)
+	_ = c.Close()
+	close(c.done)
 }
 
 // admit reads the CONNECT ahead of mochi, so that size and time are bounded
 // before a login, and queues are sized by the role. open counts the connections.
-func (b *broker) admit(c *client, open int) reason {
+func (b *broker) admit(c *client, open int) (*packets.Packet, reason) {
 	most := b.settings.Get().MaxConnections
 	if open > most+serviceReserve {
-		return "max_connections"
+		return nil, "max_connections"
 	}
 	_ = c.Conn.SetDeadline(time.Now().Add(loginTimeout))
 	connect, why := c.readConnect()
 	if why != "" {
-		return why
+		return nil, why
 	}
 	_ = c.Conn.SetDeadline(time.Time{})
 
 	switch version := connect.ProtocolVersion; { // mochi would answer both with a code that 3.1.1 lacks
 	case version < 3 || version > 5:
 		connect.ProtocolVersion = 4
-		return c.refuse(connect, "protocol_version", packets.ErrUnsupportedProtocolVersion, 1)
+		return nil, c.refuse(connect, "protocol_version", packets.ErrUnsupportedProtocolVersion, 1)
 	case version < 5 && !connect.Connect.Clean && connect.Connect.ClientIdentifier == "":
-		return c.refuse(connect, "no_client_id", packets.ErrClientIdentifierNotValid, 2)
+		return nil, c.refuse(connect, "no_client_id", packets.ErrClientIdentifierNotValid, 2)
 	}
 	var known bool
 	if c.login, known = b.authenticate(&connect.Connect); !known || c.local && c.login.Role != roleService {
-		return c.refuse(connect, "bad_password", packets.ErrBadUsernameOrPassword, 4)
+		return nil, c.refuse(connect, "bad_password", packets.ErrBadUsernameOrPassword, 4)
 	}
 	if c.login.Role != roleService && b.sessions.vehicles() >= most {
-		return c.refuse(connect, "max_connections", packets.ErrQuotaExceeded, 3)
+		return nil, c.refuse(connect, "max_connections", packets.ErrQuotaExceeded, 3)
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -109,7 +117,7 @@ func (b *broker) admit(c *client, open int) reason {
 	if !c.login.readsAll() {
 		capSendBuffer(c.Conn)
 	}
-	return ""
+	return connect, ""
 }
 
 func (c *client) readConnect() (*packets.Packet, reason) {
