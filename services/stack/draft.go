@@ -8,6 +8,7 @@ import (
 
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/tilecast/tilecast/internal/place"
 	"github.com/tilecast/tilecast/internal/station/den"
@@ -128,10 +129,7 @@ func placeOf(r *pb.Request, at geo.Position, over10km float64) (where *pb.Place,
 	field := "area"
 	switch management := r.GetManagementContainer(); {
 	case r.GetArea() != nil:
-		var text []byte
-		if text, err = protojson.Marshal(r.GetArea()); err == nil {
-			area, err = geo.ParseArea(at, text)
-		}
+		area, err = parseArea(at, r.GetArea())
 		where = &pb.Place{Area: place.FromArea(area)}
 	case len(r.GetTopics()) > maxTopics:
 		err = fmt.Errorf("topics: more than the limit of %d; give an area", maxTopics)
@@ -158,6 +156,20 @@ func placeOf(r *pb.Request, at geo.Position, over10km float64) (where *pb.Place,
 		return nil, 0, fmt.Errorf("%s: reaches %.0f m from its middle; the limit of a GeoNetworking header is %d m", field, max(header.A, header.B), geo.MaxHeaderAxis)
 	}
 	return where, area.Reach(at), nil
+}
+
+// parseArea spares a plain circle, which most areas are, a second way through JSON.
+func parseArea(at geo.Position, given *structpb.Struct) (geo.Area, error) {
+	if fields := given.GetFields(); len(fields) == 2 && fields["shape"].GetStringValue() == "circle" {
+		if circle := geo.NewCircle(at, fields["radius"].GetNumberValue()); circle.A > 0 && circle.Validate() == nil {
+			return circle, nil
+		}
+	}
+	text, err := protojson.Marshal(given)
+	if err != nil {
+		return geo.Area{}, err
+	}
+	return geo.ParseArea(at, text)
 }
 
 // fill adds a request's optional parts to its DENM.

@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"sync"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -30,6 +31,9 @@ const (
 )
 
 var errTooManyTopics = errors.New("too many topics")
+
+// scratches hold the geoservice's answers, which can be megabytes.
+var scratches = sync.Pool{New: func() any { return new(bytes.Buffer) }}
 
 // covers finds the topics of an area.
 type covers struct {
@@ -61,9 +65,10 @@ func newCovers(cfg Config, a *app) (*covers, error) {
 }
 
 // topics returns a report's topics as a JSON array: the geoservice's, or else its own.
-func (c *covers) topics(ctx context.Context, r *report, zoom int) json.RawMessage {
+// The array may lie in scratch.
+func (c *covers) topics(ctx context.Context, r *report, zoom int, scratch *bytes.Buffer) json.RawMessage {
 	if c.url != "" {
-		topics, err := c.ask(ctx, r.area.Center, r.areaJSON, zoom)
+		topics, err := c.ask(ctx, r.area.Center, r.areaJSON, zoom, scratch)
 		if err == nil {
 			return topics
 		}
@@ -76,7 +81,7 @@ func (c *covers) topics(ctx context.Context, r *report, zoom int) json.RawMessag
 	return topics
 }
 
-func (c *covers) ask(ctx context.Context, at geo.Position, area json.RawMessage, zoom int) (json.RawMessage, error) {
+func (c *covers) ask(ctx context.Context, at geo.Position, area json.RawMessage, zoom int, scratch *bytes.Buffer) (json.RawMessage, error) {
 	ctx, cancel := context.WithTimeout(ctx, geoserviceTimeout)
 	defer cancel()
 	body := fmt.Appendf(nil, `{"latitude":%v,"longitude":%v,"zoom":%d,"area":%s}`, at.Latitude, at.Longitude, zoom, area)
@@ -89,7 +94,9 @@ func (c *covers) ask(ctx context.Context, at geo.Position, area json.RawMessage,
 		return nil, err
 	}
 	defer response.Body.Close()
-	body, err = io.ReadAll(io.LimitReader(response.Body, maxGeoserviceAnswer))
+	scratch.Reset()
+	_, err = scratch.ReadFrom(io.LimitReader(response.Body, maxGeoserviceAnswer))
+	body = scratch.Bytes()
 	switch {
 	case err != nil:
 		return nil, err

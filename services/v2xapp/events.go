@@ -1,11 +1,13 @@
 package v2xapp
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"net/http"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -20,11 +22,10 @@ import (
 
 // receipt answers a report or a cancellation.
 type receipt struct {
-	ID            string          `json:"id"`
-	ActionID      actionID        `json:"actionId"`
-	ReferenceTime uint64          `json:"referenceTime"`
-	Topics        json.RawMessage `json:"topics,omitempty"`
-	ExpiresAt     time.Time       `json:"expiresAt"`
+	ID            string    `json:"id"`
+	ActionID      actionID  `json:"actionId"`
+	ReferenceTime uint64    `json:"referenceTime"`
+	ExpiresAt     time.Time `json:"expiresAt"`
 }
 
 type actionID struct {
@@ -80,12 +81,26 @@ func (a *app) report(c *gin.Context) {
 	}
 	// The area took the warning to the vehicles. The topics are for the caller.
 	answer, status := newReceipt(r.request.GetId(), ack), http.StatusOK
-	answer.Topics = a.covers.topics(c.Request.Context(), r, settings.Zoom)
+	scratch := scratches.Get().(*bytes.Buffer)
+	defer scratches.Put(scratch)
+	topics := a.covers.topics(c.Request.Context(), r, settings.Zoom, scratch)
 	if ack.GetOutcome() == pb.Ack_CREATED {
 		status = http.StatusCreated
 		c.Header("Location", "/v1/events/"+url.PathEscape(answer.ID))
 	}
-	c.JSON(status, answer)
+	answer.write(c, status, topics)
+}
+
+// write adds the topics as they are. encoding/json would check every byte again.
+func (r receipt) write(c *gin.Context, status int, topics json.RawMessage) {
+	head, _ := json.Marshal(r)
+	head = append(head[:len(head)-1], `,"topics":`...)
+	c.Header("Content-Length", strconv.Itoa(len(head)+len(topics)+1))
+	c.Header("Content-Type", "application/json; charset=utf-8")
+	c.Status(status)
+	_, _ = c.Writer.Write(head)
+	_, _ = c.Writer.Write(topics)
+	_, _ = c.Writer.WriteString("}")
 }
 
 // restNames turns the names of stack/data, in the stack's refusals, into those of a report.
