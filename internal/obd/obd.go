@@ -18,7 +18,7 @@ import (
 
 const (
 	pollEvery   = 100 * time.Millisecond
-	reopenAfter = time.Second
+	reopenAfter = 2 * time.Second
 	// speedLifetime is how long a speed stands while the next is awaited.
 	speedLifetime = time.Second
 	// A reset takes about a second, and the search for the car's protocol,

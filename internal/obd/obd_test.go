@@ -46,6 +46,8 @@ func (w watched) AfterFunc(d time.Duration, f func()) clock.Timer {
 	return w.Virtual.AfterFunc(d, f)
 }
 
+// pass waits for a timer of d, and lets it run out. It tells the adapter's
+// timers apart by their lengths, so no two of those may be equal.
 func (w watched) pass(d time.Duration) {
 	for <-w.set != d {
 		continue
