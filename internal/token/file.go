@@ -29,7 +29,7 @@ type entry struct {
 	SHA256 string `json:"sha256"`
 }
 
-var validName = regexp.MustCompile(`^[\pL\pN][\pL\pN._@-]{0,63}$`)
+var validName = regexp.MustCompile(`^[\pL\pN][\pL\pM\pN._@-]{0,63}$`)
 
 func (h Holder) validate() error {
 	if !validName.MatchString(h.Name) {

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/tilecast/tilecast/internal/station/den"
 	"github.com/tilecast/tilecast/internal/store"
@@ -22,6 +23,9 @@ const (
 	maxName         = 128
 	// maxSensorEvents keeps one sensor that has gone wrong from using up the 65,536 sequence numbers.
 	maxSensorEvents = 16384
+	// maxReplicatedPlace keeps an event, with its former places, within NATS's
+	// default max_payload of 1 MiB. One past that would fail every later commit.
+	maxReplicatedPlace = 640 << 10
 )
 
 // refusal is an error that is not the request's own fault.
@@ -121,7 +125,9 @@ func (l *leader) apply(r *pb.Request) (*event, pb.Ack_Outcome, error) {
 	}
 	now := l.Clock.Now()
 	d, err := newDraft(r, now, float64(l.Settings.Get().Over10km))
-	if err == nil {
+	if err == nil && l.NATS != "" && proto.Size(d.where) > maxReplicatedPlace {
+		err = fmt.Errorf("topics: with --nats they are limited to %d bytes as quadkeys; give an area", maxReplicatedPlace)
+	} else if err == nil {
 		err = l.outlet.admit(d.where)
 	}
 	switch live := held != nil && held.local() && !held.GetTerminated(); {

@@ -83,6 +83,9 @@ func TestEachRoleOnEachRoute(t *testing.T) {
 		{"GET", "/v1/ldm", "", operator},
 		{"GET", "/geoservice/44.5/11.3/2", "", everyone},
 		{"POST", "/v1/cover", `{"latitude":44.5,"longitude":11.3,"area":{"shape":"circle","radius":50}}`, everyone},
+		{"GET", "/v1/live", "", operator},
+		{"GET", "/", "", everyone},
+		{"GET", "/drive", "", everyone},
 		{"GET", "/healthz", "", everyone},
 		{"GET", "/readyz", "", everyone},
 		{"GET", "/metrics", "", everyone},
@@ -94,6 +97,9 @@ func TestEachRoleOnEachRoute(t *testing.T) {
 				want = http.StatusOK
 			} else if role == "vehicle" || role == "sensor" {
 				want = http.StatusForbidden
+			}
+			if want == http.StatusOK && route.path == "/v1/live" {
+				continue // a stream without end, which the live map's tests read
 			}
 			if r := g.Do(route.method, route.path, route.body, g.bearer(role)...); r.Status != want && (r.Status != http.StatusCreated || want != http.StatusOK) {
 				t.Errorf("%s: %s %s: got %d %.200s, want %d", role, route.method, route.path, r.Status, r.Body, want)
@@ -139,7 +145,7 @@ func TestAnotherSitesPageChangesNothing(t *testing.T) {
 	}
 	// A name that was made to resolve to loopback is the page's own origin.
 	for _, host := range []string{"elsewhere.example", "localhost.elsewhere.example:8080", "127.0.0.1.elsewhere.example"} {
-		for _, route := range [][2]string{{"POST", "/v1/events"}, {"GET", "/v1/events"}, {"GET", "/v1/ldm"}} {
+		for _, route := range [][2]string{{"POST", "/v1/events"}, {"GET", "/v1/events"}, {"GET", "/v1/ldm"}, {"GET", "/v1/live"}} {
 			open.Expect(t, http.StatusForbidden, route[0], route[1], hazard("a"), "Host", host, "Origin", "http://"+host, "Sec-Fetch-Site", "same-origin")
 		}
 	}

@@ -13,7 +13,7 @@ import (
 
 func TestNoSecretIsShown(t *testing.T) {
 	tokens := filepath.Join(t.TempDir(), "tokens")
-	secret, err := token.Add(tokens, token.Holder{Name: "lidar", Role: token.Sensor})
+	secret, err := token.Add(tokens, token.Holder{Name: "सेंसर-7", Role: token.Sensor})
 	check(t, err)
 	e := rig.StartEdge(t, "--tokens", tokens, "--log-level", "debug")
 	var shown []string

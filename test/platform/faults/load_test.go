@@ -109,7 +109,7 @@ func (l *load) sense(ctx context.Context, sensor int, pace time.Duration) {
 			}
 			p.Cancelled, *slot = true, ""
 		} else {
-			r, _ := l.insist(http.MethodPost, "/v1/events", report(id, 400*random.Float64(), l.validity))
+			r, _ := l.insist(http.MethodPost, "/v1/events", report(id, float64(37*n%400), l.validity)) // never where it was last
 			lost := exists && (r.Status != http.StatusOK || r.Revision().Sequence != p.Sequence || r.Revision().Reference <= p.Reference)
 			if (r.Status/100 != 2 || lost) && l.t.Context().Err() == nil {
 				l.t.Errorf("reporting %s, which was %+v: %d %s", id, p.Revision, r.Status, r.Body)
