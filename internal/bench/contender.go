@@ -216,7 +216,8 @@ func (c *contender) processorTime() (sum time.Duration) {
 
 func (c *contender) residentBytes() (sum float64) {
 	for _, p := range c.servers {
-		sum += residentBytes(p.cmd.Process.Pid)
+		all, _ := residentBytes(p.cmd.Process.Pid)
+		sum += all
 	}
 	return sum
 }

@@ -66,7 +66,8 @@ func (t *trial) race(s schedule, contenders ...*contender) ([][][]time.Duration,
 		gap = max(gap, percentile(warm.Cycles, 50)*3/2)
 	}
 	turns := t.repeats(s.turns)
-	t.progress("%d turns of %d warnings, %s ms apart", turns, s.warnings, digits(milliseconds(gap)))
+	t.row.Gap = milliseconds(gap)
+	t.progress("%d turns of %d warnings, %s ms apart", turns, s.warnings, digits(t.row.Gap))
 	times := make([][][]time.Duration, len(contenders))
 	busy, checked := make([]time.Duration, len(contenders)), make([]int, len(contenders))
 	for range turns {

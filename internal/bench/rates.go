@@ -264,7 +264,8 @@ func (t *trial) start() error {
 	}
 	t.settle(2 * time.Second)
 	f := timed(ours, times)
-	f.Resident = edge.residentBytes() / (1 << 20)
+	all, ofFiles := residentBytes(edge.servers[0].cmd.Process.Pid)
+	f.Resident, f.Private = all/(1<<20), (all-ofFiles)/(1<<20)
 	t.row.Figures = append(t.row.Figures, f)
 	t.row.atMost("median, ms", f.P50, 100)
 	t.row.atMost("resident when idle, MB", f.Resident, 40)

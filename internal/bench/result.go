@@ -27,8 +27,10 @@ type Machine struct {
 
 // Row is one kind of work.
 type Row struct {
-	Name    string   `json:"name"`
-	Work    string   `json:"work"`
+	Name string `json:"name"`
+	Work string `json:"work"`
+	// Gap is the time from one warning to the next, where they follow a schedule.
+	Gap     float64  `json:"gapMs,omitempty"`
 	Figures []Figure `json:"figures"`
 	Goals   []Goal   `json:"goals"`
 }
@@ -47,6 +49,8 @@ type Figure struct {
 	CPU       float64 `json:"cpuMicroseconds,omitempty"`
 	PerClient float64 `json:"kilobytesPerClient,omitempty"`
 	Resident  float64 `json:"residentMegabytes,omitempty"`
+	// Private is the part of Resident that is not pages of files, such as the program's own.
+	Private float64 `json:"privateMegabytes,omitempty"`
 }
 
 // Goal is a measured value and the bound that it should keep.
@@ -98,6 +102,7 @@ var columns = []struct {
 	{"CPU µs each", func(f Figure) string { return digits(f.CPU) }},
 	{"KB a client", func(f Figure) string { return digits(f.PerClient) }},
 	{"resident MB", func(f Figure) string { return digits(f.Resident) }},
+	{"not of files", func(f Figure) string { return digits(f.Private) }},
 	{"samples", func(f Figure) string { return count(f.Samples) }},
 	{"checked", func(f Figure) string { return count(f.Checked) }},
 }
@@ -111,7 +116,10 @@ func (r Result) WriteTable(w io.Writer) error {
 	}
 	text.WriteString("\n")
 	for _, row := range r.Rows {
-		fmt.Fprintf(&text, "\n%s: %s\n", row.Name, row.Work)
+		if fmt.Fprintf(&text, "\n%s: %s", row.Name, row.Work); row.Gap > 0 {
+			fmt.Fprintf(&text, "; warnings %s ms apart", digits(row.Gap))
+		}
+		text.WriteString("\n")
 		row.writeFigures(&text)
 		for _, g := range row.Goals {
 			verdict := "MISSED"

@@ -43,11 +43,11 @@ func processorTime(pid int) time.Duration {
 	return time.Duration(t.Nano())
 }
 
-func residentBytes(pid int) float64 {
+func residentBytes(pid int) (all, ofFiles float64) {
 	statm, _ := os.ReadFile(fmt.Sprintf("/proc/%d/statm", pid))
-	var size, pages int
-	_, _ = fmt.Sscan(string(statm), &size, &pages)
-	return float64(pages * os.Getpagesize())
+	var size, pages, shared int
+	_, _ = fmt.Sscan(string(statm), &size, &pages, &shared)
+	return float64(pages * os.Getpagesize()), float64(shared * os.Getpagesize())
 }
 
 // sleepUntil is finer than Go's timers, which round up to a millisecond.

@@ -15,7 +15,7 @@ func allowFiles(int) error                { return errNeedsLinux }
 func endWithParent() *syscall.SysProcAttr { return nil }
 func processorName() string               { return "" }
 func processorTime(int) time.Duration     { return 0 }
-func residentBytes(int) float64           { return 0 }
+func residentBytes(int) (_, _ float64)    { return 0, 0 }
 func sleepUntil(time.Time)                {}
 func send(int, []byte)                    {}
 

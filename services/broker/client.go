@@ -4,7 +4,6 @@ import (
 	"net"
 	"slices"
 	"sync"
-	"syscall"
 	"time"
 
 	"github.com/mochi-mqtt/server/v2/packets"
@@ -19,8 +18,6 @@ import (
 type client struct {
 	net.Conn
 	broker *broker
-	// socket is set on plain TCP. TLS and WebSocket always write from a goroutine.
-	socket syscall.RawConn
 	// connect is the first packet, which mochi has still to read.
 	connect []byte
 	// local is set on the edge's own listener, which is for its services alone.
@@ -40,7 +37,12 @@ type client struct {
 	met       uint64
 	firstMet  int
 
-	mu       sync.Mutex
+	mu sync.Mutex
+	// socket is the descriptor of plain TCP, if direct is set; TLS and WebSocket
+	// always write from a goroutine. Conn is closed only once closed is set, so
+	// until then the descriptor cannot come to mean another file.
+	socket   uintptr
+	direct   bool
 	queue    []delivery
 	unsent   []byte
 	unacked  []uint16
@@ -120,8 +122,8 @@ func (c *client) send(w *writer) {
 		return
 	}
 	rest := w.buf
-	if !c.draining && c.socket != nil && len(rest) > 0 {
-		rest = rest[w.tryWrite(c.socket):]
+	if !c.draining && c.direct && len(rest) > 0 {
+		rest = rest[writeNow(c.socket, rest):] // a fault is left for the blocking write to meet
 	}
 	c.unsent = append(c.unsent, rest...)
 	switch {

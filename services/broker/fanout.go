@@ -4,7 +4,6 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
-	"syscall"
 )
 
 // fanOutShare is how many clients a writer takes at a time. A warning for no
@@ -15,28 +14,9 @@ const fanOutShare = 32
 const sharesPerBreath = 2
 
 // writer is the scratch space of whoever is writing to clients.
-type writer struct {
-	buf     []byte
-	written int
-	attempt func(fd uintptr) bool
-}
+type writer struct{ buf []byte }
 
-var writers = sync.Pool{New: func() any {
-	w := &writer{}
-	w.attempt = func(fd uintptr) bool {
-		w.written = writeNow(fd, w.buf)
-		return true // never wait
-	}
-	return w
-}}
-
-// tryWrite returns how much of buf the socket took at once. A fault is left for
-// the blocking write that follows to meet.
-func (w *writer) tryWrite(socket syscall.RawConn) int {
-	w.written = 0
-	_ = socket.Write(w.attempt)
-	return w.written
-}
+var writers = sync.Pool{New: func() any { return new(writer) }}
 
 // fanOut writes to clients and then calls done. A crowd is spread over the
 // cores and not waited for, so that the next warning does not queue behind it.

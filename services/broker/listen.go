@@ -42,7 +42,9 @@ func (b *broker) accept(listener net.Listener, secure *tls.Config, local bool) {
 func (b *broker) serve(conn net.Conn, local bool) {
 	c := &client{Conn: conn, broker: b, local: local, window: defaultWindow, done: make(chan struct{})}
 	if tcp, ok := conn.(*net.TCPConn); ok {
-		c.socket, _ = tcp.SyscallConn()
+		if raw, err := tcp.SyscallConn(); err == nil {
+			c.direct = raw.Control(func(fd uintptr) { c.socket = fd }) == nil
+		}
 	}
 	open, ok := b.sessions.open(c)
 	if !ok {
