@@ -35,7 +35,7 @@ export function drawRadar(fix, tiles, hazards) {
   for (const metres of RINGS) {
     circle(x0, y0, metres * scale);
     pen.stroke();
-    if (fix && scale > 0.15) pen.fillText(length(metres), x0 + metres * scale + 4, y0 + 4);
+    if (fix && scale > 0.2 && metres * scale + 44 < x0) pen.fillText(length(metres), x0 + metres * scale + 4, y0 + 4);
   }
   if (!fix) return;
   /** @param {import("../geo.js").Position} position */

@@ -66,8 +66,8 @@ export function drawGrid(pen, view, zoom) {
     pen.fillRect(Math.round(left), top, 1, side);
     pen.fillRect(left, Math.round(top), side, 1);
     const [key, room] = [quadkey(tile), Math.floor((side - 12) / digit)];
-    pen.fillStyle = "#5d6b82";
-    if (side >= 64) pen.fillText(key.length <= room ? key : `…${key.slice(1 - room)}`, left + 6, top + 6);
+    pen.fillStyle = "#6b7890";
+    if (side >= 64) pen.fillText(key.length <= room ? key : `…${key.slice(-5)}`, left + 6, top + 6);
   }
 }
 

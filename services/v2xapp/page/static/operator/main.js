@@ -44,7 +44,7 @@ let toastTimer = 0;
 let fitted = 0;
 
 function changed() {
-  pending ||= setTimeout(show, GATHER);
+  pending ||= window.setTimeout(show, GATHER);
 }
 
 function show() {
@@ -100,7 +100,7 @@ function picked(position, hazard) {
 function toast(news) {
   setText(byId("toast"), news);
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => setText(byId("toast"), ""), 5000);
+  toastTimer = window.setTimeout(() => setText(byId("toast"), ""), 5000);
 }
 
 byId("report").addEventListener("click", () => form.report(map.center()));
