@@ -26,8 +26,11 @@ const unsure, sure = 3, 6
 // validityMargin lets a hazard expire soon after a run that is killed.
 const validityMargin = time.Minute
 
-// errUnavailable marks a request that may succeed if it is made again.
-var errUnavailable = errors.New("the edge is unavailable")
+var (
+	// errUnavailable marks a request that may succeed if it is made again.
+	errUnavailable = errors.New("the edge is unavailable")
+	errUnknown     = errors.New("the edge does not know it")
+)
 
 // sighting is a hazard as the sensor posts it.
 type sighting struct {
@@ -111,13 +114,7 @@ func (s *sensor) report(ctx context.Context, hazard *sighting, number int, at ge
 	hazard.Latitude, hazard.Longitude, hazard.Quality = at.Latitude, at.Longitude, number
 	present := within(r.area, s.fleet.located())
 	r.sent = time.Now()
-	err := errUnavailable
-	for errors.Is(err, errUnavailable) && time.Since(r.sent) < 2*patience { // the id makes it safe to send again
-		if err = s.send(context.WithoutCancel(ctx), hazard, number == cancellation); err != nil {
-			time.Sleep(200 * time.Millisecond)
-		}
-	}
-	if err != nil {
+	if err := s.insist(context.WithoutCancel(ctx), hazard, number == cancellation); err != nil {
 		s.Log.Error("the edge did not take a report", "id", hazard.ID, "error", err)
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -131,6 +128,19 @@ func (s *sensor) report(ctx context.Context, hazard *sighting, number int, at ge
 		s.tell(hazard, r)
 	}
 	return true
+}
+
+// insist sends again while the edge is unavailable, which the id makes safe.
+func (s *sensor) insist(ctx context.Context, hazard *sighting, cancel bool) error {
+	deadline := time.Now().Add(2 * patience)
+	err := s.send(ctx, hazard, cancel)
+	for errors.Is(err, errUnavailable) && time.Now().Before(deadline) {
+		time.Sleep(200 * time.Millisecond)
+		if err = s.send(ctx, hazard, cancel); cancel && errors.Is(err, errUnknown) {
+			return nil // an earlier attempt did get through
+		}
+	}
+	return err
 }
 
 func (s *sensor) send(ctx context.Context, hazard *sighting, cancel bool) error {
@@ -163,8 +173,11 @@ func (s *sensor) call(ctx context.Context, method, path string, body []byte, ans
 		var problem struct{ Detail string }
 		_ = json.Unmarshal(text, &problem)
 		err = fmt.Errorf("%s %s: %s: %.300q", method, path, response.Status, problem.Detail)
-		if response.StatusCode == http.StatusServiceUnavailable {
+		switch response.StatusCode {
+		case http.StatusServiceUnavailable:
 			err = fmt.Errorf("%w: %w", errUnavailable, err)
+		case http.StatusNotFound:
+			err = fmt.Errorf("%w: %w", errUnknown, err)
 		}
 		return err
 	}

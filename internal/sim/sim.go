@@ -158,7 +158,13 @@ func Run(ctx context.Context, cfg Config) (result Result, err error) {
 	}
 
 	elapsed, err := r.drive(ctx, move, sensor)
-	// The vehicles stand where they are, while the last warnings reach them.
+	// The vehicles stand where they are, while their last subscriptions go out and
+	// the last warnings reach them.
+	if err == nil {
+		if err = r.fleet.settle(ctx); ctx.Err() != nil {
+			err = nil
+		}
+	}
 	for deadline := time.Now().Add(patience); err == nil && r.judge.score().Missed > 0 && time.Now().Before(deadline); {
 		time.Sleep(20 * time.Millisecond)
 	}
