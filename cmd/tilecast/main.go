@@ -48,6 +48,15 @@ func isTerminal(f *os.File) bool {
 	return err == nil && info.Mode()&os.ModeCharDevice != 0
 }
 
+// named returns the command that args begin with, or else all. To prepare the
+// flags of every command would take a tenth of an edge's start.
+func named(args []string) []command {
+	if i := slices.IndexFunc(commands, func(c command) bool { return len(args) > 0 && c.name == args[0] }); i >= 0 {
+		return commands[i : i+1]
+	}
+	return commands
+}
+
 func main() {
 	options := []kong.Option{
 		kong.Name("tilecast"),
@@ -57,7 +66,7 @@ func main() {
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
 	}
 	slices.SortFunc(commands, func(a, b command) int { return strings.Compare(a.group+a.name, b.group+b.name) })
-	for _, c := range commands {
+	for _, c := range named(os.Args[1:]) {
 		options = append(options, kong.DynamicCommand(c.name, c.help, c.group, c.flags))
 	}
 	var logging logFlags
