@@ -47,7 +47,7 @@ func (c *Client) dial(ctx context.Context) (net.Conn, error) {
 func (c *Client) login(conn net.Conn, in *bufio.Reader) error {
 	p := packets.NewControlPacket(packets.Connect).(*packets.ConnectPacket)
 	p.ProtocolName, p.ProtocolVersion, p.CleanSession, p.Keepalive = "MQTT", 4, true, uint16(keepAlive.Seconds())
-	p.ClientIdentifier = "tilecast-" + c.config.Name + "-" + rand.Text()[:8]
+	p.ClientIdentifier = topic.ServiceClientPrefix + c.config.Name + "-" + rand.Text()[:8]
 	password := c.config.Password
 	if password != "" {
 		p.Username = topic.ServiceUser

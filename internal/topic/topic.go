@@ -17,6 +17,9 @@ const (
 // ServiceUser is the name that the services log in with.
 const ServiceUser = "service"
 
+// ServiceClientPrefix begins the client id of each of their connections.
+const ServiceClientPrefix = "tilecast-"
+
 // Whoever publishes on StatusAsk gets the state of the stack and of each broker, as JSON.
 const (
 	StatusAsk    = "status/ask"

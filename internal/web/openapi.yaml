@@ -145,6 +145,43 @@ paths:
             application/geo+json:
               schema: {$ref: "#/components/schemas/FeatureCollection"}
         default: {$ref: "#/components/responses/Problem"}
+  /v1/live:
+    get:
+      tags: [v2xapp]
+      operationId: watch
+      summary: What the live map shows, for operators. Its events have no stable format.
+      security: [{token: []}, {}]
+      responses:
+        "200":
+          description: Server-sent events.
+          content:
+            text/event-stream:
+              schema: {type: string}
+        default: {$ref: "#/components/responses/Problem"}
+  /:
+    get:
+      tags: [v2xapp]
+      operationId: getMap
+      summary: The operator's live map.
+      responses:
+        "200": {$ref: "#/components/responses/Page"}
+  /drive:
+    get:
+      tags: [v2xapp]
+      operationId: getDriverView
+      summary: The driver's view.
+      responses:
+        "200": {$ref: "#/components/responses/Page"}
+  /static/{file}:
+    get:
+      tags: [v2xapp]
+      operationId: getPageFile
+      summary: A script, style or picture of the pages.
+      parameters:
+        - {name: file, in: path, required: true, schema: {type: string}}
+      responses:
+        "200": {description: The file.}
+        default: {$ref: "#/components/responses/Problem"}
   /mqtt:
     get:
       tags: [broker]
@@ -215,6 +252,11 @@ components:
       description: Plain text.
       content:
         text/plain:
+          schema: {type: string}
+    Page:
+      description: A page.
+      content:
+        text/html:
           schema: {type: string}
     Cover:
       description: The tiles. More than 100,000 is 422.

@@ -3,9 +3,13 @@ package broker
 import (
 	"maps"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/mochi-mqtt/server/v2/packets"
+
+	"github.com/tilecast/tilecast/internal/token"
+	"github.com/tilecast/tilecast/internal/topic"
 )
 
 // sessions knows every open connection, and which one holds each client id.
@@ -34,7 +38,7 @@ func (s *sessions) close(c *client) {
 	if s.byID[id] == c {
 		delete(s.byID, id)
 	}
-	if id != "" && c.login.Role == roleService {
+	if isService(id) {
 		s.services--
 	}
 	delete(s.all, c)
@@ -46,7 +50,7 @@ func (s *sessions) claim(c *client, id string) {
 	s.mu.Lock()
 	previous := s.byID[id]
 	s.byID[id], s.all[c] = c, id
-	if c.login.Role == roleService {
+	if isService(id) {
 		s.services++
 	}
 	s.mu.Unlock()
@@ -54,6 +58,12 @@ func (s *sessions) claim(c *client, id string) {
 		previous.kick("taken_over", packets.ErrSessionTakenOver)
 		<-previous.done
 	}
+}
+
+// isService tells the services' own sessions from others with their login,
+// such as a demo's vehicles.
+func isService(id string) bool {
+	return strings.HasPrefix(id, login{Holder: token.Holder{Role: roleService}}.sessionID(topic.ServiceClientPrefix))
 }
 
 // id returns a connection's session id, or "" before it has one.

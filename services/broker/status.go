@@ -33,7 +33,7 @@ func (b *broker) publishStatus() {
 func (n *node) census(t quadkey.Tile, tiles map[string]int) {
 	vehicles := 0
 	for _, s := range n.subscriptions {
-		if s.rest == "" && s.client.login.Role != roleService {
+		if s.rest == "" {
 			vehicles++
 		}
 	}

@@ -67,7 +67,7 @@ func newHandler(cfg Config, registry prometheus.Registerer) http.Handler {
 		q, err := fromPath(c, s.settings.Get())
 		s.answer(c, q, err)
 	})
-	engine.POST("/v1/cover", func(c *gin.Context) {
+	engine.POST("/v1/cover", web.LogEvent(web.Logger(cfg.Log).With("service", "geoservice"), "cover"), func(c *gin.Context) {
 		fields, ok := web.Fields(c)
 		if !ok {
 			s.invalid.Inc()

@@ -17,7 +17,7 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"github.com/tilecast/tilecast/pkg/geo"
+	"github.com/tilecast/tilecast/internal/web"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 )
 
@@ -68,7 +68,7 @@ func newCovers(cfg Config, a *app) (*covers, error) {
 // The array may lie in scratch.
 func (c *covers) topics(ctx context.Context, r *report, zoom int, scratch *bytes.Buffer) json.RawMessage {
 	if c.url != "" {
-		topics, err := c.ask(ctx, r.area.Center, r.areaJSON, zoom, scratch)
+		topics, err := c.ask(ctx, r, zoom, scratch)
 		if err == nil {
 			return topics
 		}
@@ -81,14 +81,15 @@ func (c *covers) topics(ctx context.Context, r *report, zoom int, scratch *bytes
 	return topics
 }
 
-func (c *covers) ask(ctx context.Context, at geo.Position, area json.RawMessage, zoom int, scratch *bytes.Buffer) (json.RawMessage, error) {
+func (c *covers) ask(ctx context.Context, r *report, zoom int, scratch *bytes.Buffer) (json.RawMessage, error) {
 	ctx, cancel := context.WithTimeout(ctx, geoserviceTimeout)
 	defer cancel()
-	body := fmt.Appendf(nil, `{"latitude":%v,"longitude":%v,"zoom":%d,"area":%s}`, at.Latitude, at.Longitude, zoom, area)
+	body := fmt.Appendf(nil, `{"latitude":%v,"longitude":%v,"zoom":%d,"area":%s}`, r.area.Center.Latitude, r.area.Center.Longitude, zoom, r.areaJSON)
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.url, bytes.NewReader(body))
 	if err != nil {
 		return nil, err
 	}
+	web.NameEvent(request, r.request.GetId())
 	response, err := c.client.Do(request)
 	if err != nil {
 		return nil, err

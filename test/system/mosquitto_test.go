@@ -73,9 +73,10 @@ func TestCurlToMosquittoSubThroughFourProcesses(t *testing.T) {
 	s := rig.StartServices(t, nil)
 	warnsMosquittoSubOnce(t, s.Site, s.MQTT)
 	for name, p := range s.Processes {
-		if name != "geoservice" { // it is asked about an area, and never learns of an event
-			testenv.Eventually(t, name+" has logged the event's id", func() bool { return strings.Contains(p.Stderr.String(), `"event":"lidar-7-0042"`) })
-		}
+		testenv.Eventually(t, name+" has logged the event's id", func() bool {
+			s.Do(http.MethodPost, "/v1/events", hazard("logged é", modena, "")) // again, if the geoservice was too slow to be asked
+			return strings.Contains(p.Stderr.String(), `"event":"logged é"`)
+		})
 	}
 	for name, p := range s.Processes {
 		if code := p.Stop(); code != 0 {
