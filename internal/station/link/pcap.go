@@ -1,15 +1,11 @@
 package link
 
 import (
-	"bytes"
+	"encoding/binary"
 	"fmt"
 	"io"
 	"log/slog"
 	"sync"
-
-	"github.com/gopacket/gopacket"
-	"github.com/gopacket/gopacket/layers"
-	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/tilecast/tilecast/internal/clock"
 )
@@ -23,9 +19,7 @@ type Recorder struct {
 
 	mu                   sync.Mutex
 	file                 io.Writer
-	record               bytes.Buffer
-	pcap                 *pcapgo.Writer // into record
-	frame                []byte
+	record               []byte
 	err                  error
 	recorded, unrecorded uint64
 }
@@ -40,12 +34,19 @@ func NewRecorder(inner Link, file io.Writer, c clock.Clock, log *slog.Logger) (*
 	if log == nil {
 		log = slog.New(slog.DiscardHandler)
 	}
-	if err := pcapgo.NewWriter(file).WriteFileHeader(largestFrame+ethernetHeaderLen, layers.LinkTypeEthernet); err != nil {
+	// Not pcapgo: its tables of protocols would cost every process 5 MB.
+	const magic, version, ethernetLink = 0xa1b2c3d4, 2 | 4<<16, 1
+	if _, err := file.Write(appendWords(nil, magic, version, 0, 0, largestFrame+ethernetHeaderLen, ethernetLink)); err != nil {
 		return nil, fmt.Errorf("pcap: %w", err)
 	}
-	r := &Recorder{Link: inner, clock: clock.OrSystem(c), log: log, file: file}
-	r.pcap = pcapgo.NewWriter(&r.record)
-	return r, nil
+	return &Recorder{Link: inner, clock: clock.OrSystem(c), log: log, file: file}, nil
+}
+
+func appendWords(b []byte, words ...uint32) []byte {
+	for _, word := range words {
+		b = binary.LittleEndian.AppendUint32(b, word)
+	}
+	return b
 }
 
 // Record writes a frame, such as one that took another path than the link. A
@@ -55,13 +56,9 @@ func (r *Recorder) Record(f Frame) {
 	defer r.mu.Unlock()
 	if r.err == nil {
 		f.Payload = f.Payload[:min(len(f.Payload), largestFrame)]
-		r.frame = appendEthernet(r.frame[:0], f)
-		r.record.Reset()
-		r.err = r.pcap.WritePacket(gopacket.CaptureInfo{Timestamp: r.clock.Now(), CaptureLength: len(r.frame), Length: len(r.frame)}, r.frame)
-		if r.err == nil {
-			_, r.err = r.file.Write(r.record.Bytes())
-		}
-		if r.err == nil {
+		now, length := r.clock.Now(), uint32(ethernetHeaderLen+len(f.Payload))
+		r.record = appendEthernet(appendWords(r.record[:0], uint32(now.Unix()), uint32(now.Nanosecond()/1000), length, length), f)
+		if _, r.err = r.file.Write(r.record); r.err == nil {
 			r.recorded++
 			return
 		}
