@@ -133,20 +133,29 @@ func (l *leader) openInterchange() (err error) {
 }
 
 func (l *leader) onInterchange(m interchange.Message) {
-	if m.Form == interchange.BareDENM {
-		// A bare DENM has no signature to check: the interchange's TLS vouches for
-		// it, and the packet around it is this station's own.
-		if in, err := l.wrap(m.Body); err != nil {
-			l.metrics.relay(pb.Event_INTERCHANGE, "invalid")
-			l.warn("DENM from the interchange refused", "publisher", m.PublisherID, "error", err)
-		} else {
+	if m.Form != interchange.BareDENM {
+		if in, ok := l.accept(m.Body, pb.Event_INTERCHANGE); ok {
 			l.relay(in, pb.Event_INTERCHANGE, nil)
 		}
-	} else if in, ok := l.accept(m.Body, pb.Event_INTERCHANGE); ok {
-		l.relay(in, pb.Event_INTERCHANGE, nil)
+		return
 	}
+	// A bare DENM has no signature to check, and gets this station's. Under the
+	// strict policy, only an operator who chose bare bodies vouches for that.
+	if l.security.Strict() && l.Interchange.Body != interchange.BareDENM {
+		l.metrics.relay(pb.Event_INTERCHANGE, "refused")
+		l.warn("unsigned DENM from the interchange refused; --interchange-body denm would take it", "publisher", m.PublisherID)
+		return
+	}
+	in, err := l.wrap(m.Body)
+	if err != nil {
+		l.metrics.relay(pb.Event_INTERCHANGE, "invalid")
+		l.warn("DENM from the interchange refused", "publisher", m.PublisherID, "error", err)
+		return
+	}
+	l.relay(in, pb.Event_INTERCHANGE, nil)
 }
 
+// wrap puts a bare DENM in a packet of this station's.
 func (l *leader) wrap(uper []byte) (router.Indication, error) {
 	in := router.Indication{Payload: uper}
 	m, err := its.DecodeDENM(uper)

@@ -29,6 +29,7 @@ func TestInterchange(t *testing.T) {
 	t.Run("strangers are refused", func(t *testing.T) { testStrangers(t, broker) })
 	t.Run("properties and selector", func(t *testing.T) { testSelector(t, broker) })
 	t.Run("nothing is sent back", func(t *testing.T) { testNoEcho(t, broker) })
+	t.Run("a strict edge refuses a bare DENM", func(t *testing.T) { testStrict(t, broker) })
 	t.Run("two edges across a restart", func(t *testing.T) { testEdges(t, broker) })
 }
 

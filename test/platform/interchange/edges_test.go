@@ -7,6 +7,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
@@ -23,10 +24,10 @@ type operator struct {
 	vehicle, packets *rig.Client
 }
 
-func startOperator(t *testing.T, broker *rabbit, station, body string) operator {
-	e := rig.StartEdge(t, "--station-id", station, "--interchange", broker.url("edges"), "--interchange-body", body,
+func startOperator(t *testing.T, broker *rabbit, station, body string, more ...string) operator {
+	e := rig.StartEdge(t, append(more, "--station-id", station, "--interchange", broker.url("edges"), "--interchange-body", body,
 		"--interchange-cert", broker.client.Cert, "--interchange-key", broker.client.Key, "--interchange-ca", broker.client.CA,
-		"--interchange-repeat", "20s", "--interchange-publisher", "IT0000"+station, "--interchange-region", quadkey.At(bologna, 8).String())
+		"--interchange-repeat", "20s", "--interchange-publisher", "IT0000"+station, "--interchange-region", quadkey.At(bologna, 8).String())...)
 	o := operator{Edge: e, vehicle: rig.Connect(t, e.MQTT), packets: rig.Connect(t, e.MQTT)}
 	o.vehicle.Subscribe("uper/denm/#", 1)
 	o.packets.Subscribe(quadkey.At(bologna, 15).Topic(), 1)
@@ -131,5 +132,19 @@ func testNoEcho(t *testing.T, broker *rabbit) {
 			}
 			return
 		}
+	}
+}
+
+// testStrict has an edge that must not put its signature on a stranger's bare DENM.
+func testStrict(t *testing.T, broker *rabbit) {
+	pki := filepath.Join(t.TempDir(), "pki")
+	rig.Tilecast(t, "pki", "init", pki).Wait()
+	a, b := startOperator(t, broker, "5", "denm"), startOperator(t, broker, "6", "geonetworking", "--pki", pki)
+	a.report(t, http.StatusCreated, "car", bologna.Latitude, 1)
+	testenv.Eventually(t, "the refusal is counted", func() bool {
+		return b.Metric(`tilecast_stack_relayed_total{outcome="refused",source="interchange"}`) > 0
+	})
+	if got := heard(t, b.vehicle.Settled()); got != nil {
+		t.Errorf("the vehicle heard %v", got)
 	}
 }
