@@ -23,6 +23,7 @@ type demoCommand struct {
 	Zoom     int           `default:"15" help:"Zoom of the tiles, 1 to 22."`
 	HTTP     string        `placeholder:"ADDR" help:"Address of the map and REST: 127.0.0.1:8080, or a free port if that is taken."`
 	MQTT     string        `placeholder:"ADDR" help:"Address of MQTT: 127.0.0.1:1883, or a free port if that is taken."`
+	App      appFlags      `embed:""`
 }
 
 func (c *demoCommand) Run(ctx context.Context, log *slog.Logger) error {
@@ -32,7 +33,7 @@ func (c *demoCommand) Run(ctx context.Context, log *slog.Logger) error {
 		// A short demo still shows a hazard's whole life.
 		cfg.HazardEvery, cfg.HazardLife = max(c.For/4, 100*time.Millisecond), max(c.For/2, 100*time.Millisecond)
 	}
-	own := ownEdge{http: addressOr(c.HTTP, "127.0.0.1:8080"), mqtt: addressOr(c.MQTT, "127.0.0.1:1883"), viaMQTT: true, uplink: true}
+	own := ownEdge{http: addressOr(c.HTTP, "127.0.0.1:8080"), mqtt: addressOr(c.MQTT, "127.0.0.1:1883"), app: c.App.config(), viaMQTT: true, uplink: true}
 	return own.serve(ctx, cfg, func(ctx context.Context, cfg sim.Config) error {
 		cfg.Started = func() {
 			fmt.Printf("The live map is at %s/\nThe broker is at %s\n\n", cfg.Edge, cfg.Vehicle.Broker)

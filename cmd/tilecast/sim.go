@@ -82,7 +82,8 @@ func (c *simCommand) Run(ctx context.Context, log *slog.Logger, parsed *kong.Con
 	if c.hasEdge() {
 		return c.simulate(ctx, cfg)
 	}
-	return ownEdge{anyPort, anyPort, c.Via != "radio", c.Via != "mqtt", c.Uplink}.serve(ctx, cfg, c.simulate)
+	own := ownEdge{http: anyPort, mqtt: anyPort, viaMQTT: c.Via != "radio", viaRadio: c.Via != "mqtt", uplink: c.Uplink}
+	return own.serve(ctx, cfg, c.simulate)
 }
 
 func (c *simCommand) hasEdge() bool { return c.Edge+c.Vehicle.Broker+c.Vehicle.Radio != "" }

@@ -14,6 +14,7 @@ import (
 	"github.com/tilecast/tilecast/internal/station/security"
 	"github.com/tilecast/tilecast/internal/topic"
 	"github.com/tilecast/tilecast/services/edge"
+	"github.com/tilecast/tilecast/services/v2xapp"
 )
 
 const anyPort = "127.0.0.1:0"
@@ -21,6 +22,7 @@ const anyPort = "127.0.0.1:0"
 // ownEdge is an edge that lasts for one simulation, with its data in a temporary folder.
 type ownEdge struct {
 	http, mqtt string
+	app        v2xapp.Config
 	// The links that the vehicles get.
 	viaMQTT, viaRadio, uplink bool
 }
@@ -63,7 +65,7 @@ func (o ownEdge) serve(ctx context.Context, cfg sim.Config, use func(context.Con
 func (o ownEdge) config(dir string, cfg *sim.Config) (own edge.Config, err error) {
 	values := settings.Defaults()
 	values.Zoom = cfg.Vehicle.Zoom
-	own = edge.Config{HTTP: o.http, MQTT: o.mqtt, Data: dir, Log: slog.New(quiet{cfg.Log.Handler()})}
+	own = edge.Config{HTTP: o.http, MQTT: o.mqtt, Data: dir, App: o.app, Log: slog.New(quiet{cfg.Log.Handler()})}
 	own.Stack.Position = &cfg.Center
 	own.Stack.PKI.Dir, own.Stack.PKI.Policy = cfg.Vehicle.PKI.Dir, security.Policy(cfg.Vehicle.PKI.Policy)
 	if own.Settings, err = settings.New(values); err != nil {

@@ -86,6 +86,7 @@ func newSession(cfg Config, counters *counters, onTile func(TileChange), onPacke
 	options := mqtt.NewClientOptions().SetClientID(fmt.Sprintf("obu%016x", rand.Uint64())).
 		SetProtocolVersion(4).SetAutoReconnect(false).SetTLSConfig(cfg.TLS).
 		SetKeepAlive(keepAlive).SetPingTimeout(answerTimeout).SetConnectTimeout(answerTimeout).SetWriteTimeout(answerTimeout).
+		SetLogger(slog.New(slog.DiscardHandler)). // the default formats each debug line, only to throw it away
 		SetDefaultPublishHandler(func(_ mqtt.Client, m mqtt.Message) { onPacket(m.Topic(), m.Payload()) })
 	// A link that has silently died must be noticed while its warnings still
 	// matter. The kernel can watch for that however busy either end is.
