@@ -174,7 +174,11 @@ func TestOperatorSeesVehiclesWarned(t *testing.T) {
 	drive(t, e, "--vehicles", "20", "--hazard-every", "0")
 	b.sees("#total-vehicles", "20")
 	// The counts and the pixels of the vehicles' canvas must agree.
-	const red = `(c => new Uint32Array(c.getContext("2d").getImageData(0, 0, c.width, c.height).data.buffer).includes(0xff3a2ad4))(document.querySelectorAll("#map canvas")[1])`
+	const red = `(canvas => {
+		const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d", {willReadFrequently: true});
+		copy.drawImage(canvas, 0, 0);
+		return new Uint32Array(copy.getImageData(0, 0, canvas.width, canvas.height).data.buffer).includes(0xff3a2ad4);
+	})(document.querySelectorAll("#map canvas")[1])`
 	b.until(`document.querySelector("#total-warned").textContent === "0" && !` + red)
 	e.Expect(t, 201, "POST", "/v1/events", `{"id":"town","latitude":44.4942,"longitude":11.3467,"cause":18,"relevanceDistance":5}`)
 	b.sees("#total-warned", "20")
