@@ -8,14 +8,14 @@ DIST ?= dist
 RELEASE_BUILD = CGO_ENABLED=0 go build -ldflags '$(LDFLAGS)'
 
 .PHONY: images dist
-images: ## Build the four images for amd64 and arm64; REGISTRY and TAG name them
+images: page ## Build the four images for amd64 and arm64; REGISTRY and TAG name them
 	set -e; for arch in $(ARCHES); do \
 		GOOS=linux GOARCH=$$arch $(RELEASE_BUILD) -o $(DIST)/build/linux-$$arch/tilecast ./cmd/tilecast; \
 		go run ./docker/rootfs $(DIST)/build/linux-$$arch/tilecast $(DIST)/images/$$arch; \
 	done
 	docker/build $(ENGINE) $(DIST)/images $(REGISTRY) $(TAG) $(ARCHES)
 
-dist: ## Build release archives and their checksums in dist/; PLATFORMS lists OS/ARCH
+dist: page ## Build release archives and their checksums in dist/; PLATFORMS lists OS/ARCH
 	rm -rf $(DIST)/tilecast-* $(DIST)/SHA256SUMS
 	set -e; for platform in $(PLATFORMS); do \
 		os=$${platform%/*} arch=$${platform#*/}; \

@@ -18,8 +18,8 @@ logLevel: info
 settings:
   zoom: 15
   over-10km: 20000
-  max-events: 100000
-  # For each broker. Raise it together with broker.resources; see docs/sizing.md.
+  # These two fit the memory limits below. Raise them together; see docs/sizing.md.
+  max-events: 20000
   max-connections: 20000
   max-filters: 1024
   sensor-rate: 200

@@ -41,8 +41,8 @@ func Build(t *testing.T, architectures ...string) []Image {
 		t.Fatal(err)
 	}
 	t.Setenv("CONTAINERS_STORAGE_CONF", filepath.Join(dir, "storage.conf"))
-	// In bin/test, Go links the binary again only when it has changed.
-	names := Run(t, "make", "--silent", "--no-print-directory", "-C", testenv.Root(t), "images",
+	// In bin/test, Go links the binary again only when it has changed. The map's libraries are not fetched.
+	names := Run(t, "make", "--silent", "--no-print-directory", "-C", testenv.Root(t), "--old-file=page", "images",
 		"ENGINE=buildah", "DIST=bin/test/dist", "VERSION=test", "ARCHES="+strings.Join(architectures, " "))
 
 	var all []Image
