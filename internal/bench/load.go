@@ -11,6 +11,8 @@ import (
 	"strconv"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/tilecast/tilecast/pkg/btp"
 	"github.com/tilecast/tilecast/pkg/geonet"
 	"github.com/tilecast/tilecast/pkg/its"
@@ -39,7 +41,7 @@ type group struct {
 	AnyTopic bool
 }
 
-// turn asks for so many warnings, Gap apart.
+// turn asks for so many warnings, Gap apart. With no gap, each follows the answer to the last.
 type turn struct {
 	Warnings int
 	Gap      time.Duration
@@ -65,12 +67,16 @@ type load struct {
 	member []*audience
 	seen   []bool
 	serial uint64
+	// answers reads and checks the answers to reports, off the schedule.
+	answers errgroup.Group
 }
 
 type audience struct {
 	group
 	first  int // its first socket
 	source *link
+	// idle holds the connections for reports on which no answer is awaited.
+	idle chan *link
 	// message is the next report or publishes; stamps are the places of their serial number.
 	message []byte
 	stamps  []int
@@ -119,7 +125,7 @@ func newLoad(p plan) (*load, error) {
 		}
 		switch {
 		case g.HTTP != "":
-			a.source, err = dial(g.HTTP)
+			a.idle = make(chan *link, 1)
 		case g.Publish != nil:
 			a.source, err = dialMQTT(p.MQTT, "publisher-"+strconv.Itoa(i), "")
 			for _, topic := range g.Publish {
@@ -163,6 +169,11 @@ func (l *load) take(t turn) (outcome, error) {
 			}
 			result.Times[g] = append(result.Times[g], late+a.last.Sub(a.sent))
 			result.Checked, result.Payload = result.Checked+len(a.Vehicles), payload
+		}
+		if t.Gap == 0 || i == t.Warnings-1 {
+			if err := l.answers.Wait(); err != nil {
+				return result, err
+			}
 		}
 		result.Cycles = append(result.Cycles, time.Since(l.groups[0].sent))
 	}
@@ -212,7 +223,9 @@ func (l *load) warn() error {
 		return stray
 	}
 	for _, a := range l.groups {
-		a.send()
+		if err := a.send(); err != nil {
+			return err
+		}
 		if err := waitFor(a, len(a.Vehicles)-1); err != nil {
 			return err
 		}
@@ -225,33 +238,54 @@ func (l *load) warn() error {
 	return nil
 }
 
-// send leaves a fault to show as a missing answer.
-func (a *audience) send() {
+// send does not wait for the answer to the last report, which waits for the
+// disk: it takes another connection, as another sensor would.
+func (a *audience) send() (err error) {
+	if a.HTTP != "" {
+		select {
+		case a.source = <-a.idle:
+		default:
+			if a.source, err = dial(a.HTTP); err != nil {
+				return err
+			}
+		}
+	}
 	_ = a.source.SetDeadline(time.Now().Add(patience))
 	a.sent = time.Now()
 	if len(a.message) > 32<<10 { // more than a socket takes at once
-		go a.source.Write(a.message) //nolint:errcheck // see above
+		go a.source.Write(a.message) //nolint:errcheck // the deliveries would be missed
 	} else {
-		_, _ = a.source.Write(a.message)
+		_, err = a.source.Write(a.message)
 	}
+	return err
 }
 
-// check waits until the contender has finished, and reads what each vehicle holds.
-func (l *load) check(a *audience) (payload []byte, err error) {
-	var answer []byte
-	if a.HTTP != "" {
-		answer, err = a.source.created()
-	} else {
-		_, err = a.source.ask([]byte{pingreq, 0}, pingresp)
+// answer checks the answer to a report against the DENM that was delivered, and frees its connection.
+func (a *audience) answer(source *link, delivered []byte) error {
+	body, err := source.created()
+	if err == nil && a.Payload == nil {
+		err = checkDENM(delivered, body)
 	}
-	if err != nil {
-		return nil, err
+	select {
+	case a.idle <- source:
+	default:
+		_ = source.Close()
+	}
+	return err
+}
+
+// check reads what each vehicle holds.
+func (l *load) check(a *audience) ([]byte, error) {
+	if a.HTTP == "" { // a broker answers when it has dealt with every publish
+		if _, err := a.source.ask([]byte{pingreq, 0}, pingresp); err != nil {
+			return nil, err
+		}
 	}
 	want, buffer := a.Payload, make([]byte, 4096)
 	for i, subscribed := range a.Vehicles {
 		topic, payload, err := splitPublish(l.sockets.read(a.first+i, buffer))
 		if err == nil && want == nil {
-			want, err = slices.Clone(payload), checkDENM(payload, answer)
+			want = slices.Clone(payload)
 		}
 		switch {
 		case err != nil:
@@ -261,6 +295,9 @@ func (l *load) check(a *audience) (payload []byte, err error) {
 		case !bytes.Equal(payload, want):
 			return nil, fmt.Errorf("vehicle %d got %x in place of %x", a.first+i, payload, want)
 		}
+	}
+	if source := a.source; a.HTTP != "" {
+		l.answers.Go(func() error { return a.answer(source, want) })
 	}
 	return want, nil
 }
@@ -280,13 +317,13 @@ func checkDENM(payload, answer []byte) error {
 		err = denm.Decode(payload)
 	}
 	if err != nil {
-		return fmt.Errorf("no DENM: %w", err)
+		return fmt.Errorf("the vehicles got no DENM: %w", err)
 	}
 	var got receipt
 	m := &denm.Denm.Management
 	got.ActionID.StationID, got.ActionID.SequenceNumber = uint32(m.ActionId.OriginatingStationId), uint32(m.ActionId.SequenceNumber)
 	if got.ReferenceTime = uint64(m.ReferenceTime); got != want {
-		return fmt.Errorf("the DENM %+v in place of %+v", got, want)
+		return fmt.Errorf("the vehicles got the DENM %+v in place of %+v", got, want)
 	}
 	return nil
 }
