@@ -123,7 +123,9 @@ func TestOperatorByKeyboardWithAToken(t *testing.T) {
 	b.press("r")
 	b.sees("#form-title", "Report a hazard")
 	b.press(kb.Escape)
+	b.until(`!document.querySelector(".crosshair").checkVisibility()`)
 	b.tabTo("#map")
+	b.sees(".crosshair", "")
 	b.press(kb.Enter + kb.Home) // the first cause
 	b.tabTo("#event-id")
 	b.press(".." + kb.Enter)

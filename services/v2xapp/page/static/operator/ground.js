@@ -1,5 +1,6 @@
 // Draws what lies under the vehicles: tracks, tiles, the grid and areas.
 
+import { blankCanvas } from "../dom.js";
 import { quadkey, tileOf } from "../geo.js";
 
 /** @import { Point } from "../geo.js" */
@@ -16,12 +17,31 @@ const MONO = getComputedStyle(document.documentElement).getPropertyValue("--mono
  */
 export const gridZoom = (view, edgeZoom) => Math.max(Math.min(edgeZoom, Math.floor(Math.log2(view.scale / 48))), 1);
 
+/** The tracks as drawn so far. There are thousands, so only new ones are added while the view stays. */
+const roads = { canvas: document.createElement("canvas"), view: "", count: 0 };
+
 /**
  * @param {CanvasRenderingContext2D} pen
  * @param {View} view
- * @param {Iterable<[Point, Point]>} tracks
+ * @param {[Point, Point][]} tracks Oldest first.
  */
 export function drawTracks(pen, view, tracks) {
+  const current = JSON.stringify([view, devicePixelRatio]);
+  if (roads.view !== current) {
+    blankCanvas(roads.canvas, view.width, view.height);
+    Object.assign(roads, { view: current, count: 0 });
+  }
+  strokeTracks(/** @type {CanvasRenderingContext2D} */ (roads.canvas.getContext("2d")), view, tracks.slice(roads.count));
+  roads.count = tracks.length;
+  if (roads.canvas.width > 0 && roads.canvas.height > 0) pen.drawImage(roads.canvas, 0, 0, view.width, view.height);
+}
+
+/**
+ * @param {CanvasRenderingContext2D} pen
+ * @param {View} view
+ * @param {[Point, Point][]} tracks
+ */
+function strokeTracks(pen, view, tracks) {
   Object.assign(pen, { strokeStyle: "#fff", lineCap: "round", lineWidth: Math.min(Math.max(2 ** (view.zoom - 12), 2), 18) });
   for (const [from, to] of tracks) {
     const [x, y] = [view.x(to.x), view.y(to.y)];

@@ -134,7 +134,7 @@ export class LiveMap {
     L.DomUtil.setPosition(this.#pane, this.#leaflet.containerPointToLayerPoint([0, 0]));
     setText(byId("grid-name"), `Grid, zoom ${zoom}`);
 
-    if (!this.#hasBasemap) drawTracks(under, view, traffic.tracks.values());
+    if (!this.#hasBasemap) drawTracks(under, view, [...traffic.tracks.values()]);
     if (wanted("tiles")) drawWarnedTiles(under, view, hazards, selected);
     if (wanted("grid")) drawGrid(under, view, zoom);
     for (const hazard of hazards) if (hazard.outline) drawArea(under, view, hazard.outline, hazard === selected ? "selected" : "live");
