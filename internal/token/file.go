@@ -9,9 +9,11 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"regexp"
 	"slices"
+	"strings"
 	"time"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/tilecast/tilecast/internal/durable"
 	"github.com/tilecast/tilecast/internal/textfile"
@@ -29,11 +31,18 @@ type entry struct {
 	SHA256 string `json:"sha256"`
 }
 
-var validName = regexp.MustCompile(`^[\pL\pN][\pL\pM\pN._@-]{0,63}$`)
+func validName(name string) bool {
+	for i, r := range name {
+		if !unicode.In(r, unicode.L, unicode.N) && (i == 0 || !unicode.IsMark(r) && !strings.ContainsRune("._@-", r)) {
+			return false
+		}
+	}
+	return name != "" && utf8.RuneCountInString(name) <= 64 && len(name) <= 128 // the stack's limit on a sensor's name
+}
 
 func (h Holder) validate() error {
-	if !validName.MatchString(h.Name) {
-		return fmt.Errorf("name %q: use up to 64 letters, digits and . _ @ -, starting with a letter or digit", h.Name)
+	if !validName(h.Name) {
+		return fmt.Errorf("name %q: use up to 64 letters, digits and . _ @ - (128 bytes), starting with a letter or digit", h.Name)
 	}
 	if h.Role != Sensor && h.Role != Vehicle && h.Role != Operator {
 		return fmt.Errorf("role %q: use sensor, vehicle or operator", h.Role)

@@ -262,7 +262,7 @@ func TestWillsAndRetainedMessagesNeedTheRightToPublish(t *testing.T) {
 			check(t, w.Close())
 		}
 	}
-	testenv.Eventually(t, "all have left", func() bool { return g.Metric("tilecast_broker_clients") == 0 })
+	testenv.Eventually(t, "all but the watcher have left", func() bool { return g.Metric("tilecast_broker_clients") == 1 })
 	sameTopics(t, "wills", seen(t, watcher, "will"), []string{"uplink"})
 
 	// Not even a service's command is kept, to be carried out again when it is stale.
