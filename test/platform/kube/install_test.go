@@ -155,7 +155,7 @@ func testDefault(r *release, images map[string]image) {
 	n.restore()
 	testenv.Eventually(t, "the watch has caught up", func() bool { return n.zoom() == 14 })
 	r.install("--force-conflicts") // Helm takes the key back from whoever patched it
-	testenv.Eventually(t, "the chart's zoom is back", func() bool { return n.zoom() == 15 })
+	testenv.Eventually(t, "the release's zoom is back", func() bool { return n.zoom() == 17 })
 	r.uninstall()
 }
 

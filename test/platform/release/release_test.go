@@ -41,7 +41,7 @@ func TestGoInstall(t *testing.T) {
 	const module = "github.com/tilecast/tilecast"
 	root, dir := testenv.Root(t), t.TempDir()
 	commit := strings.TrimSpace(run(t, "git", "-C", root, "rev-parse", "HEAD"))
-	run(t, "git", "init", "--quiet", "--bare", dir+"/origin")
+	run(t, "git", "init", "--quiet", "--bare", "--initial-branch=main", dir+"/origin")
 	run(t, "git", "-C", dir+"/origin", "fetch", "--quiet", "--update-shallow", root, "HEAD:refs/heads/main")
 	for key, value := range map[string]string{
 		"GOPRIVATE": module, "GOBIN": dir, "CGO_ENABLED": "0", "GOFLAGS": "-ldflags=-s",
