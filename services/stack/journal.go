@@ -15,7 +15,10 @@ const (
 	// reserveAhead is how many sequence numbers may be published before the
 	// store knows of them. A crash skips that many.
 	reserveAhead = 256
-	retryWrite   = 250 * time.Millisecond
+	// headStart lets a warning through the broker before its commit takes a core.
+	// In a rush, one commit follows another without it.
+	headStart  = 300 * time.Microsecond
+	retryWrite = 250 * time.Millisecond
 	// hungWrite is how long a commit may take before the store counts as failed.
 	// The V2X app has given up on the request by then.
 	hungWrite = 2 * time.Second
@@ -83,11 +86,15 @@ func (j *journal) run(beat bool) {
 		if j.fault() != nil {
 			retry = time.After(retryWrite)
 		}
+		idle := len(j.wake) == 0
 		select {
 		case <-j.stop:
 			_ = j.write(0) // the next start skips nothing
 			return
 		case <-j.wake:
+			if idle {
+				time.Sleep(headStart)
+			}
 		case <-beats:
 		case <-retry:
 		}
