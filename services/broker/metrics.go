@@ -41,6 +41,8 @@ func newMetrics(b *broker) *metrics {
 	})
 	with.NewCounterFunc(prometheus.CounterOpts{Name: "delivered_total", Help: "Warnings written to clients."},
 		func() float64 { return float64(m.delivered.Load()) })
+	with.NewCounterFunc(prometheus.CounterOpts{Name: "inflight_dropped_total", Help: "Messages outside the three trees that a subscriber lost by not acknowledging."},
+		func() float64 { return float64(atomic.LoadInt64(&b.forVehicles.Info.InflightDropped)) })
 	gauge("clients", "Connected clients, the services aside.", b.sessions.vehicles)
 	gauge("warnings", "Warnings held for replay.", func() int { n, _ := b.hub.sizes(); return n })
 	gauge("subscriptions", "Subscriptions to tiles.", func() int { _, n := b.hub.sizes(); return n })
