@@ -1,10 +1,12 @@
 # `make help` lists the targets; mk/ holds those of each area.
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 LDFLAGS := -s -w -X main.version=$(VERSION)
+# nomsgpack leaves out a codec of gin's that is never used, and 3 MB with it.
+BUILD = CGO_ENABLED=0 go build -tags nomsgpack -ldflags '$(LDFLAGS)'
 
 .PHONY: build demo test test-race test-platform lint help
 build: ## Build bin/tilecast
-	CGO_ENABLED=0 go build -ldflags '$(LDFLAGS)' -o bin/tilecast ./cmd/tilecast
+	$(BUILD) -o bin/tilecast ./cmd/tilecast
 
 demo: build ## Run an edge with simulated traffic; ARGS='--for 10s' ends it
 	bin/tilecast demo $(ARGS)

@@ -5,12 +5,11 @@ ARCHES ?= amd64 arm64
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 ENGINE ?= $(if $(shell command -v buildah),buildah,docker)
 DIST ?= dist
-RELEASE_BUILD = CGO_ENABLED=0 go build -ldflags '$(LDFLAGS)'
 
 .PHONY: images dist
 images: page ## Build the four images for amd64 and arm64; REGISTRY and TAG name them
 	set -e; for arch in $(ARCHES); do \
-		GOOS=linux GOARCH=$$arch $(RELEASE_BUILD) -o $(DIST)/build/linux-$$arch/tilecast ./cmd/tilecast; \
+		GOOS=linux GOARCH=$$arch $(BUILD) -o $(DIST)/build/linux-$$arch/tilecast ./cmd/tilecast; \
 		go run ./docker/rootfs $(DIST)/build/linux-$$arch/tilecast $(DIST)/images/$$arch; \
 	done
 	docker/build $(ENGINE) $(DIST)/images $(REGISTRY) $(TAG) $(ARCHES)
@@ -20,7 +19,7 @@ dist: page ## Build release archives and their checksums in dist/; PLATFORMS lis
 	set -e; for platform in $(PLATFORMS); do \
 		os=$${platform%/*} arch=$${platform#*/}; \
 		name=tilecast-$(or $(VERSION),$(TAG))-$$os-$$arch program=tilecast$$(GOOS=$$os go env GOEXE); \
-		GOOS=$$os GOARCH=$$arch $(RELEASE_BUILD) -o $(DIST)/build/$$os-$$arch/$$program ./cmd/tilecast; \
+		GOOS=$$os GOARCH=$$arch $(BUILD) -o $(DIST)/build/$$os-$$arch/$$program ./cmd/tilecast; \
 		mkdir $(DIST)/$$name; \
 		cp -R $(DIST)/build/$$os-$$arch/$$program LICENSE $(wildcard NOTICE README.md) docs $(DIST)/$$name; \
 		(cd $(DIST) && if [ $$os = windows ]; then zip -qr $$name.zip $$name; else tar -czf $$name.tar.gz $$name; fi); \

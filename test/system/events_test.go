@@ -141,7 +141,7 @@ func TestBadInputNamesItsCauseAndChangesNothing(t *testing.T) {
 		{with(`Distance":2`, `Distance":200`), "relevanceDistance", 400},
 		{with(`"relevanceDistance":2,`, ""), "relevanceDistance: missing", 400},
 		{with("stationaryVehicle", "dragon"), "dragon", 400},
-		{with("latitude", "lattitude"), "lattitude", 400},
+		{with("latitude", "latitdue"), "latitdue", 400},
 		{with("relevanceDistance", "relevance_distance"), "spelt relevanceDistance", 400},
 		{with("}", `,"cause":3}`), "cause: given twice", 400},
 		{with("}", `,"validity":0}`), "validity", 400},
