@@ -20,7 +20,12 @@ import (
 // deliveries, never times.
 func TestEveryRow(t *testing.T) {
 	testenv.Program(t, "mosquitto")
-	dir, plot := t.TempDir(), filepath.Join(t.TempDir(), "bench.svg")
+	plot := filepath.Join(t.TempDir(), "bench.svg")
+	dir, err := os.MkdirTemp("/dev/shm", "tilecast-test-") // a busy disk would make reports time out
+	if err != nil {
+		dir = t.TempDir()
+	}
+	defer os.RemoveAll(dir)
 	out, err := exec.Command(rig.Binary(t), "bench", "--scale", "0.01", "--effort", "0.01", "--json", "--dir", dir, "--plot", plot).Output()
 	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
 		t.Fatalf("%v\n%s", err, exit.Stderr)
@@ -83,14 +88,14 @@ func crookedBroker(t *testing.T, deliver func(packet []byte) []byte) string {
 				case err != nil:
 					return
 				case kind == connect:
-					conn.Write([]byte{connack, 2, 0, 0})
+					_, _ = conn.Write([]byte{connack, 2, 0, 0})
 				case kind == subscribe:
 					vehicle = conn
-					conn.Write([]byte{suback, 3, 0, 1, 0})
+					_, _ = conn.Write([]byte{suback, 3, 0, 1, 0})
 				case kind == publish:
-					vehicle.Write(deliver(appendPacket(nil, kind, body)))
+					_, _ = vehicle.Write(deliver(appendPacket(nil, kind, body)))
 				case kind == pingreq:
-					conn.Write([]byte{pingresp, 0})
+					_, _ = conn.Write([]byte{pingresp, 0})
 				}
 			}
 		}
