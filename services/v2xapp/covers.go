@@ -24,6 +24,9 @@ import (
 const (
 	// geoserviceTimeout is how long an answer waits for the geoservice. The warning has left by then.
 	geoserviceTimeout = 50 * time.Millisecond
+	// To list more than longList topics takes a core for milliseconds, which the
+	// broker in an edge needs for the vehicles. So they get a head start on the caller.
+	longList, headStart = 5000, 20 * time.Millisecond
 	// The most topics that are listed one by one: for one event, for each of a
 	// list, and on stack/data, where the area already says it all.
 	maxTopics, maxListedTopics, maxRequestTopics = 100_000, 1000, 64
@@ -67,6 +70,11 @@ func newCovers(cfg Config, a *app) (*covers, error) {
 // topics returns a report's topics as a JSON array: the geoservice's, or else its own.
 // The array may lie in scratch.
 func (c *covers) topics(ctx context.Context, r *report, zoom int, scratch *bytes.Buffer) json.RawMessage {
+	if r.request.Topics == nil {
+		if _, short := r.region.CoverAtMost(zoom, longList); !short {
+			time.Sleep(headStart)
+		}
+	}
 	if c.url != "" {
 		topics, err := c.ask(ctx, r, zoom, scratch)
 		if err == nil {
