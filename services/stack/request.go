@@ -139,6 +139,9 @@ func (l *leader) apply(r *pb.Request) (*event, pb.Ack_Outcome, error) {
 			l.confirm(held)
 			return held, pb.Ack_UNCHANGED, nil
 		}
+		if before := held.management.DetectionTime; !before.Time().After(now.Add(maxAhead)) { // else the clock was wrong
+			den.DetectedNoEarlier(d.denm, before)
+		}
 		den.Stamp(d.denm, l.id, held.management.ActionId, now, held.management.ReferenceTime)
 		e, err := l.originate(d, held, reportedAt)
 		return e, pb.Ack_UPDATED, err

@@ -71,6 +71,23 @@ func TestCancellation(t *testing.T) {
 	}
 }
 
+func TestTheDetectionTimeNeverGoesBack(t *testing.T) {
+	e := rig.RunEdge(t, edge.Config{Clock: virtualClock()})
+	vehicle := subscriber(t, e.MQTT, "uper/denm/#")
+	post(t, e.Site, http.StatusCreated, hazard("a", bologna, `,"detectedAt":"2027-03-01T12:00:30Z"`)) // by a fast clock
+	update := post(t, e.Site, http.StatusOK, hazard("a", bologna, `,"subCause":1,"detectedAt":"2027-03-01T11:59:00Z"`))
+	e.Expect(t, http.StatusOK, http.MethodDelete, "/v1/events/a", "")
+	got := denms(t, vehicle)
+	if len(got) != 3 || update["expiresAt"] != "2027-03-01T12:09:00Z" {
+		t.Fatalf("%d messages; the update: %v", len(got), update)
+	}
+	for _, m := range got[1:] {
+		if management := m.Denm.Management; management.DetectionTime != got[0].Denm.Management.DetectionTime || management.ValidityDuration != 510 {
+			t.Errorf("detected at %v, valid for %d s", management.DetectionTime.Time(), management.ValidityDuration)
+		}
+	}
+}
+
 func TestACancellationReachesEveryPlaceOfAnEventThatMovedOften(t *testing.T) {
 	e := rig.RunEdge(t, edge.Config{})
 	var places []geo.Position

@@ -61,10 +61,21 @@ func Terminate(last its.ManagementContainer, station its.StationId, now, until t
 	if last.ActionId.OriginatingStationId != station {
 		management.Termination.Set(its.TerminationIsNegation)
 	}
-	management.DetectionTime = its.NewTimestamp(now)
-	seconds := (until.Sub(management.DetectionTime.Time()) + time.Second - 1) / time.Second
-	management.ValidityDuration = its.DeltaTimeSecond(min(max(seconds, 1), time.Duration(MaxValidity)))
+	redate(management, max(its.NewTimestamp(now), last.DetectionTime), until)
 	return m
+}
+
+// DetectedNoEarlier moves an update's detection time up to that of the revision
+// before, and keeps its end. A receiver may take an earlier one as outdated.
+func DetectedNoEarlier(m *its.DENM, before its.TimestampIts) {
+	if m.Denm.Management.DetectionTime < before {
+		redate(&m.Denm.Management, before, Expiry(m))
+	}
+}
+
+func redate(management *its.ManagementContainer, detection its.TimestampIts, until time.Time) {
+	seconds := (until.Sub(detection.Time()) + time.Second - 1) / time.Second
+	management.DetectionTime, management.ValidityDuration = detection, its.DeltaTimeSecond(min(max(seconds, 1), time.Duration(MaxValidity)))
 }
 
 // Key names an action as "stationId/sequenceNumber".
