@@ -2,6 +2,8 @@ package guarantees
 
 import (
 	"fmt"
+	"net"
+	"net/http"
 	"strings"
 	"testing"
 
@@ -9,7 +11,10 @@ import (
 
 	"github.com/tilecast/tilecast/internal/clock"
 	"github.com/tilecast/tilecast/internal/settings"
+	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/internal/token"
+	"github.com/tilecast/tilecast/pkg/geo"
+	"github.com/tilecast/tilecast/pkg/geonet"
 	"github.com/tilecast/tilecast/services/edge"
 	"github.com/tilecast/tilecast/test/rig"
 )
@@ -67,6 +72,45 @@ func TestLimitsOnWhatTheBrokerHolds(t *testing.T) {
 		`"managementContainer":{"eventPosition":{"latitude":0,"longitude":0}}}`)
 	if ack, err := service.Await(packets.Publish); err != nil || !strings.Contains(string(ack.Payload), "limit of 100000") {
 		t.Errorf("100,001 topics: %s, %v", ack.Payload, err)
+	}
+}
+
+func TestOtherStationsFillHalfTheTableAtMost(t *testing.T) {
+	values := settings.Defaults()
+	values.MaxEvents = 4
+	live, err := settings.New(values)
+	check(t, err)
+	e := rig.RunEdge(t, edge.Config{Settings: live})
+	service := rig.Dial(t, e.MQTT, 5, asService)
+	for car := range uint32(3) {
+		_, err := service.Publish("uplink", rig.CarsWarning(t, 90+car, geo.Position{Latitude: 44.5, Longitude: 11.32}, geonet.GBC))
+		check(t, err)
+	}
+	testenv.Eventually(t, "the third car's is refused", func() bool {
+		return e.Metric(`tilecast_stack_relayed_total{outcome="max_events",source="uplink"}`) == 1
+	})
+	e.Expect(t, http.StatusCreated, http.MethodPost, "/v1/events", hazard("a"))
+	e.Expect(t, http.StatusCreated, http.MethodPost, "/v1/events", hazard("b"))
+	e.Expect(t, http.StatusTooManyRequests, http.MethodPost, "/v1/events", hazard("c"))
+}
+
+// A client that asks and never reads piles up answers, which no limit on warnings bounds.
+func TestLimitOnTheBytesThatWaitForAClient(t *testing.T) {
+	e := rig.RunEdge(t, edge.Config{})
+	deaf := rig.Dial(t, e.MQTT, 5)
+	check(t, deaf.Conn.(*net.TCPConn).SetReadBuffer(4096))
+	request := packets.Packet{FixedHeader: packets.FixedHeader{Type: packets.Unsubscribe, Qos: 1}, PacketID: 1}
+	for range 16000 { // each is answered with one byte
+		request.Filters = append(request.Filters, packets.Subscription{Filter: "a"})
+	}
+	testenv.Eventually(t, "it is disconnected", func() bool {
+		for range 20 {
+			_ = deaf.Send(request)
+		}
+		return e.Metric("tilecast_broker_disconnected_total") > 0
+	})
+	if e.Metric(`tilecast_broker_disconnected_total{reason="slow_backlog"}`) != 1 {
+		t.Error("it was disconnected for another reason than its backlog")
 	}
 }
 

@@ -11,8 +11,6 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/tilecast/tilecast/internal/station"
-	"github.com/tilecast/tilecast/internal/station/den"
 	"github.com/tilecast/tilecast/internal/station/security"
 	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/internal/token"
@@ -37,25 +35,6 @@ var relaying = edge.Config{Stack: stack.Config{RelayRadio: new(true)}}
 
 func relayed(e *rig.Edge, source, outcome string) float64 {
 	return e.Metric(fmt.Sprintf(`tilecast_stack_relayed_total{outcome=%q,source=%q}`, outcome, source))
-}
-
-// carsWarning is the packet of a car that has broken down, in a packet of the given type.
-func carsWarning(t *testing.T, kind geonet.Type) []byte {
-	car, err := station.New(station.Config{ID: 99, Type: station.PassengerCar, Position: &bologna})
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer car.Close()
-	m := den.NewDENM(bologna, its.NewCause(94, 2), geo.LessThan200m, time.Now(), 600)
-	action, _ := den.NewOriginator(99, 5, nil).Trigger(m)
-	uper, _ := m.AppendUPER(nil)
-	request := den.Broadcast(action, uper, geo.NewCircle(bologna, 200))
-	request.Type, request.Lifetime = kind, time.Minute
-	packet, err := car.Build(request)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return packet
 }
 
 func TestTwoEdgesInRangeRelayOnceAndNeverLoop(t *testing.T) {
@@ -99,7 +78,7 @@ func TestAnUplinkDENMGoesToTheBrokerAndOnTheAirUnchanged(t *testing.T) {
 		first.Tokens = filepath.Join(t.TempDir(), "tokens")
 		secret, _ := token.Add(first.Tokens, token.Holder{Name: "car", Role: token.Vehicle})
 		a, b := inRange(t, first, relaying)
-		car, packet := rig.Connect(t, a.MQTT, rig.WithToken(secret)), carsWarning(t, kind)
+		car, packet := rig.Connect(t, a.MQTT, rig.WithToken(secret)), rig.CarsWarning(t, 99, bologna, kind)
 		atA, atB, far := subscriber(t, a.MQTT, tile(bologna, 15)), subscriber(t, b.MQTT, tile(bologna, 15)), subscriber(t, a.MQTT, tile(modena, 15))
 		for _, payload := range [][]byte{packet, []byte("garbage"), packet} {
 			car.Publish("uplink", payload)

@@ -115,6 +115,37 @@ func TestLimitsOfARequest(t *testing.T) {
 	e.Expect(t, http.StatusRequestHeaderFieldsTooLarge, http.MethodGet, "/healthz", "", "Padding", strings.Repeat("x", 48<<10))
 }
 
+// fill gives a sensor a multiple of 128 events, by way of stack/data, where no rate holds.
+func fill(t *testing.T, e *rig.Edge, sensor string, events int) {
+	w := rig.Dial(t, e.MQTT, 5, asService)
+	defer w.Close()
+	_, err := w.Subscribe(0, "stack/ack")
+	check(t, err)
+	request := fmt.Appendf(nil, `{"sensor":%q,"situationContainer":{"eventType":{"causeCode":94}},`+
+		`"managementContainer":{"eventPosition":{"latitude":445003200,"longitude":113210700},"relevanceDistance":0}}`, sensor)
+	for range events / 128 {
+		for range 128 {
+			check(t, w.Send(packets.Packet{FixedHeader: packets.FixedHeader{Type: packets.Publish}, TopicName: "stack/data", Payload: request}))
+		}
+		for range 128 {
+			_, err := w.Await(packets.Publish)
+			check(t, err)
+		}
+	}
+}
+
+func TestLimitOfTheSequenceNumbers(t *testing.T) {
+	t.Parallel()
+	e := rig.StartEdge(t, "--log-level", "error")
+	fill(t, e, "", 65536)
+	if r := e.Do(http.MethodPost, "/v1/events", report("one more", 0, 600)); r.Status != http.StatusTooManyRequests || !strings.Contains(r.Body, "65536") {
+		t.Errorf("with %v events: %d %s", e.Metric("tilecast_stack_events"), r.Status, r.Body)
+	}
+	if held := e.Metric("tilecast_stack_events"); held != 65536 {
+		t.Errorf("%v events are held", held)
+	}
+}
+
 func TestLimitsOfASensor(t *testing.T) {
 	t.Parallel()
 	tokens := filepath.Join(t.TempDir(), "tokens")
@@ -134,20 +165,7 @@ func TestLimitsOfASensor(t *testing.T) {
 	})
 	e.Expect(t, http.StatusOK, http.MethodDelete, "/v1/events/1", "", "Authorization", "Bearer "+bearer["hasty"])
 
-	w := rig.Dial(t, e.MQTT, 5, asService)
-	_, err := w.Subscribe(0, "stack/ack")
-	check(t, err)
-	const request = `{"sensor":"prolific","situationContainer":{"eventType":{"causeCode":94}},` +
-		`"managementContainer":{"eventPosition":{"latitude":445003200,"longitude":113210700},"relevanceDistance":0}}`
-	for range 16384 / 128 {
-		for range 128 {
-			check(t, w.Send(packets.Packet{FixedHeader: packets.FixedHeader{Type: packets.Publish}, TopicName: "stack/data", Payload: []byte(request)}))
-		}
-		for range 128 {
-			_, err := w.Await(packets.Publish)
-			check(t, err)
-		}
-	}
+	fill(t, e, "prolific", 16384)
 	if r := post("prolific", "one more"); r.Status != http.StatusTooManyRequests || !strings.Contains(r.Body, "16384") || e.Metric("tilecast_stack_events") != 16385 {
 		t.Errorf("with %v events: %d %s", e.Metric("tilecast_stack_events"), r.Status, r.Body)
 	}
