@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"time"
@@ -77,7 +78,7 @@ func newWarning(g *pb.Geocast, wire []byte, zoom int) (*warning, error) {
 	p := g.GetPayloads()
 	w := &warning{
 		message: &message{
-			payloads: [trees][]byte{p.GetGeonetworking(), p.GetUper(), p.GetJson()},
+			payloads: [trees][]byte{within(wire, p.GetGeonetworking()), within(wire, p.GetUper()), within(wire, p.GetJson())},
 			expiry:   time.UnixMilli(g.GetExpiry()),
 			qos:      1,
 		},
@@ -105,6 +106,14 @@ func newWarning(g *pb.Geocast, wire []byte, zoom int) (*warning, error) {
 		w.replayed = w.been
 	}
 	return w, nil
+}
+
+// within returns the bytes of wire that part is a copy of, so that a warning holds them once.
+func within(wire, part []byte) []byte {
+	if at := bytes.Index(wire, part); at >= 0 && len(part) > 0 {
+		return wire[at : at+len(part) : at+len(part)]
+	}
+	return part
 }
 
 // follow makes w the revision after held: an update goes to the old place and

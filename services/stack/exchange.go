@@ -23,14 +23,14 @@ import (
 // either goes to neither: its origin reaches them itself.
 func (l *leader) share(e *event) {
 	if l.federation != nil && e.forNeighbours() {
-		l.federation.Send(meshItem(e.Event, e.payloads))
+		l.federation.Send(meshItem(e.Event, e.packet))
 	}
-	if l.interchange == nil || !e.local() || e.payloads.GetGeonetworking() == nil {
+	if l.interchange == nil || !e.local() || e.packet == nil {
 		return
 	}
 	w := interchange.Warning{
 		Key: den.Key(e.management.ActionId), Revision: e.GetReferenceTime(), Expiry: e.expiry(),
-		Position: e.position(), Area: e.area, Packet: e.payloads.GetGeonetworking(), DENM: e.GetDenm(),
+		Position: e.position(), Area: e.area, Packet: e.packet, DENM: e.GetDenm(),
 	}
 	if cause := e.GetRequest().GetSituationContainer().GetEventType(); cause != nil { // a cancellation's request is its event's
 		w.Cause, w.SubCause = uint8(cause.GetCauseCode()), uint8(cause.GetSubCauseCode())
@@ -44,12 +44,12 @@ func (l *leader) share(e *event) {
 }
 
 func (e *event) forNeighbours() bool {
-	return e.GetSource() != pb.Event_NEIGHBOUR && e.GetSource() != pb.Event_INTERCHANGE && e.payloads.GetGeonetworking() != nil
+	return e.GetSource() != pb.Event_NEIGHBOUR && e.GetSource() != pb.Event_INTERCHANGE && e.packet != nil
 }
 
 // meshItem is an event for the edges that it touches or has touched.
-func meshItem(record *pb.Event, payloads *pb.Payloads) mesh.Item {
-	body, _ := proto.Marshal(&pb.Event{Place: record.GetPlace(), Former: record.GetFormer(), Geonetworking: payloads.GetGeonetworking()})
+func meshItem(record *pb.Event, packet []byte) mesh.Item {
+	body, _ := proto.Marshal(&pb.Event{Place: record.GetPlace(), Former: record.GetFormer(), Geonetworking: packet})
 	regions := sync.OnceValue(func() (regions []*quadkey.Region) {
 		for _, p := range append([]*pb.Place{record.GetPlace()}, record.GetFormer()...) {
 			if region, err := place.Region(p); err == nil {
@@ -92,13 +92,13 @@ func (l *leader) liveForNeighbours() []mesh.Item {
 	l.mu.Lock()
 	for _, e := range l.table.byKey {
 		if e.forNeighbours() {
-			live = append(live, event{Event: e.Event, payloads: e.payloads})
+			live = append(live, event{Event: e.Event, packet: e.packet})
 		}
 	}
 	l.mu.Unlock()
 	items := make([]mesh.Item, len(live))
 	for i := range live {
-		items[i] = meshItem(live[i].Event, live[i].payloads)
+		items[i] = meshItem(live[i].Event, live[i].packet)
 	}
 	return items
 }

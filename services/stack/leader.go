@@ -42,6 +42,8 @@ type leader struct {
 	mu         sync.Mutex
 	table      table
 	federation *mesh.Member
+	// decoded is scratch space.
+	decoded its.DENM
 	// unsure is the counts that the last leader may have published without storing.
 	unsure store.Counts
 	// open is set between loading the events and closing.

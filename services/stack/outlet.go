@@ -28,6 +28,19 @@ func failed(err error) bus.Receipt { return func(context.Context) error { return
 
 var errNotSigned = errors.New("it cannot be signed")
 
+// payloads returns an event for the three trees. Its JER would be a sixth of
+// its memory and takes microseconds to write, so it is not kept.
+func (l *leader) payloads(e *event) (*pb.Payloads, error) {
+	if e.packet == nil {
+		return nil, errNotSigned
+	}
+	if err := l.decoded.Decode(e.GetDenm()); err != nil {
+		return nil, err
+	}
+	jer, err := l.decoded.AppendJER(make([]byte, 0, 1024))
+	return &pb.Payloads{Geonetworking: e.packet, Uper: e.GetDenm(), Json: jer}, err
+}
+
 // geocaster publishes each warning once, with its area, to a broker that knows geography.
 type geocaster struct{ *leader }
 
@@ -36,13 +49,14 @@ func (geocaster) admit(*pb.Place) error { return nil }
 func (geocaster) watch(*event) {}
 
 func (g geocaster) publish(e *event, reportedAt int64) bus.Receipt {
-	if e.payloads.GetGeonetworking() == nil {
-		return failed(errNotSigned)
+	payloads, err := g.payloads(e)
+	if err != nil {
+		return failed(err)
 	}
 	return g.send(&pb.Geocast{
 		Key: den.Key(e.management.ActionId), Revision: e.GetReferenceTime(), Expiry: e.GetExpiry(),
 		Area: e.GetPlace().GetArea(), Tiles: e.GetPlace().GetTiles(), Former: e.GetFormer(), Termination: e.GetTerminated(),
-		Payloads: e.payloads, Zoom: uint32(g.Settings.Get().Zoom), Id: e.GetRequest().GetId(), ReportedAt: reportedAt,
+		Payloads: payloads, Zoom: uint32(g.Settings.Get().Zoom), Id: e.GetRequest().GetId(), ReportedAt: reportedAt,
 	})
 }
 

@@ -71,8 +71,7 @@ func readForeign(in router.Indication) (*event, *its.DENM, error) {
 	}
 	e, err := foreignEvent(m, area)
 	if err == nil {
-		e.Denm, e.Geonetworking = in.Payload, in.Raw
-		e.payloads.Uper, e.payloads.Geonetworking = in.Payload, in.Raw
+		e.Denm, e.Geonetworking, e.packet = in.Payload, in.Raw, in.Raw
 	}
 	return e, m, err
 }
@@ -144,7 +143,7 @@ func (l *leader) take(e *event, m *its.DENM) den.Outcome {
 	outcome, until := den.Judge(m, revision, now)
 	switch {
 	case outcome == den.Repeated && !held.local() && now.Sub(held.builtAt) >= refresh:
-		held.payloads, held.builtAt = e.payloads, now
+		held.packet, held.builtAt = e.packet, now
 		held.published = l.outlet.publish(held, 0)
 		l.share(held)
 		return outcome

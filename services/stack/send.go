@@ -78,7 +78,7 @@ func (l *leader) hold(e *event) {
 		}
 	})
 	if e.local() && l.security != nil {
-		l.signLater(e, e.payloads.GetGeonetworking() != nil)
+		l.signLater(e, e.packet != nil)
 	}
 	l.outlet.watch(e)
 }
@@ -93,7 +93,7 @@ func (l *leader) build(e *event) error {
 	} else if err != nil {
 		return refusal{pb.Ack_UNAVAILABLE, fmt.Errorf("the warning was not sent: %w", err)}
 	}
-	e.payloads, e.builtAt = &pb.Payloads{Geonetworking: packet, Uper: e.payloads.GetUper(), Json: e.payloads.GetJson()}, l.Clock.Now()
+	e.packet, e.builtAt = packet, l.Clock.Now()
 	return nil
 }
 

@@ -27,11 +27,11 @@ const maxFormer, maxFormerBytes, maxJoinedTiles = 64, 256 << 10, 256
 type event struct {
 	*pb.Event
 	management its.ManagementContainer
-	cause      its.CauseCodeV2
 	// area is what the packet's header states.
-	area     geo.Area
-	payloads *pb.Payloads
-	builtAt  time.Time
+	area geo.Area
+	// packet is nil while it cannot be signed.
+	packet  []byte
+	builtAt time.Time
 
 	stored    *commit
 	published bus.Receipt
@@ -147,15 +147,9 @@ func newEvent(m *its.DENM, where *pb.Place, held *event) (*event, error) {
 
 // eventOf adds to a record what follows from it. m is its DENM.
 func eventOf(record *pb.Event, m *its.DENM) (*event, error) {
-	e := &event{Event: record, management: m.Denm.Management, cause: m.Denm.Situation.Value.EventType}
-	jer, err := m.AppendJER(make([]byte, 0, 768))
-	if err != nil {
-		return nil, err
-	}
-	e.payloads = &pb.Payloads{Geonetworking: record.GetGeonetworking(), Uper: record.GetDenm(), Json: jer}
 	at, _ := den.Position(m)
-	e.area, err = areaOf(record.GetPlace(), at)
-	return e, err
+	area, err := areaOf(record.GetPlace(), at)
+	return &event{Event: record, management: m.Denm.Management, area: area, packet: record.GetGeonetworking()}, err
 }
 
 // areaOf returns a place's area or, for tiles, the circle around at that holds them.

@@ -56,8 +56,9 @@ func (t tilePublisher) watch(e *event) {
 }
 
 func (t tilePublisher) publish(e *event, reportedAt int64) bus.Receipt {
-	if e.payloads.GetGeonetworking() == nil {
-		return failed(errNotSigned)
+	payloads, err := t.payloads(e)
+	if err != nil {
+		return failed(err)
 	}
 	places := []*pb.Place{e.GetPlace()}
 	if former := e.GetFormer(); e.GetTerminated() {
@@ -65,7 +66,7 @@ func (t tilePublisher) publish(e *event, reportedAt int64) bus.Receipt {
 	} else if reportedAt != 0 && len(former) > 0 {
 		places = append(places, former[len(former)-1])
 	}
-	done, payloads := &commit{done: make(chan struct{})}, e.payloads
+	done := &commit{done: make(chan struct{})}
 	go func() {
 		defer close(done.done)
 		if done.err = t.send(e, places, payloads); done.err != nil {
