@@ -3,14 +3,18 @@ package main
 
 import (
 	"context"
+	"io"
 	"log/slog"
 	"os"
 	"os/signal"
 	"slices"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/alecthomas/kong"
+
+	"github.com/tilecast/tilecast/internal/spool"
 )
 
 // command is a subcommand. Its flags are the fields of a struct whose Run
@@ -35,12 +39,25 @@ type logFlags struct {
 	LogFormat string     `help:"Log as text or json; auto is text on a terminal." enum:"auto,text,json" default:"auto"`
 }
 
-func (f logFlags) logger() *slog.Logger {
+func (f logFlags) logger(out io.Writer) *slog.Logger {
 	options := &slog.HandlerOptions{Level: f.LogLevel}
 	if f.LogFormat == "text" || f.LogFormat == "auto" && isTerminal(os.Stderr) {
-		return slog.New(slog.NewTextHandler(os.Stderr, options))
+		return slog.New(slog.NewTextHandler(out, options))
 	}
-	return slog.New(slog.NewJSONHandler(os.Stderr, options))
+	return slog.New(slog.NewJSONHandler(out, options))
+}
+
+// run runs the chosen command with its logger. A service's log is spooled; a
+// tool's keeps its place among the tool's other output.
+func (f logFlags) run(chosen *kong.Context) error {
+	if chosen.Selected().ClosestGroup().Key != groupServices {
+		return chosen.Run(f.logger(os.Stderr))
+	}
+	var log *slog.Logger
+	out := spool.New(os.Stderr, func(lines int) { log.Error("log lines were lost: standard error is read too slowly", "lines", lines) })
+	defer out.Flush(time.Second)
+	log = f.logger(out)
+	return chosen.Run(log)
 }
 
 func isTerminal(f *os.File) bool {
@@ -81,5 +98,5 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal kills
 	chosen.BindTo(ctx, (*context.Context)(nil))
-	parser.FatalIfErrorf(chosen.Run(logging.logger()))
+	parser.FatalIfErrorf(logging.run(chosen))
 }

@@ -63,11 +63,12 @@ func newHandler(cfg Config, registry prometheus.Registerer) http.Handler {
 	registry.MustRegister(requests, s.topics)
 
 	engine := web.NewEngine(cfg.Log)
+	engine.Use(web.LogEvent(web.Logger(cfg.Log).With("service", "geoservice"), "cover"))
 	engine.GET("/geoservice/:latitude/:longitude/:relevanceDistance", func(c *gin.Context) {
 		q, err := fromPath(c, s.settings.Get())
 		s.answer(c, q, err)
 	})
-	engine.POST("/v1/cover", web.LogEvent(web.Logger(cfg.Log).With("service", "geoservice"), "cover"), func(c *gin.Context) {
+	engine.POST("/v1/cover", func(c *gin.Context) {
 		fields, ok := web.Fields(c)
 		if !ok {
 			s.invalid.Inc()

@@ -18,6 +18,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/tilecast/tilecast/internal/web"
+	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 )
 
@@ -62,7 +63,7 @@ func newCovers(cfg Config, a *app) (*covers, error) {
 		if u, err := url.Parse(cfg.Geoservice); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
 			return nil, errors.New("--geoservice: must be a URL such as http://HOST:8081")
 		}
-		c.url = strings.TrimSuffix(cfg.Geoservice, "/") + "/v1/cover"
+		c.url = strings.TrimSuffix(cfg.Geoservice, "/")
 	}
 	return c, nil
 }
@@ -92,8 +93,7 @@ func (c *covers) topics(ctx context.Context, r *report, zoom int, scratch *bytes
 func (c *covers) ask(ctx context.Context, r *report, zoom int, scratch *bytes.Buffer) (json.RawMessage, error) {
 	ctx, cancel := context.WithTimeout(ctx, geoserviceTimeout)
 	defer cancel()
-	body := fmt.Appendf(nil, `{"latitude":%v,"longitude":%v,"zoom":%d,"area":%s}`, r.area.Center.Latitude, r.area.Center.Longitude, zoom, r.areaJSON)
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.url, bytes.NewReader(body))
+	request, err := c.question(ctx, r, zoom)
 	if err != nil {
 		return nil, err
 	}
@@ -105,7 +105,7 @@ func (c *covers) ask(ctx context.Context, r *report, zoom int, scratch *bytes.Bu
 	defer response.Body.Close()
 	scratch.Reset()
 	_, err = scratch.ReadFrom(io.LimitReader(response.Body, maxGeoserviceAnswer))
-	body = scratch.Bytes()
+	body := scratch.Bytes()
 	switch {
 	case err != nil:
 		return nil, err
@@ -122,6 +122,16 @@ func (c *covers) ask(ctx context.Context, r *report, zoom int, scratch *bytes.Bu
 		return nil, errors.New("its answer has no list of topics")
 	}
 	return answer.Topics, nil
+}
+
+// question takes the cheaper route where the area is the circle of a relevance distance.
+func (c *covers) question(ctx context.Context, r *report, zoom int) (*http.Request, error) {
+	at := r.area.Center
+	if class := geo.RelevanceDistanceFor(r.area.A); r.area.Shape == geo.Circle && class < geo.Over10km && r.area.A == class.Radius(0) {
+		return http.NewRequestWithContext(ctx, http.MethodGet, fmt.Sprintf("%s/geoservice/%v/%v/%d?zoom=%d", c.url, at.Latitude, at.Longitude, class, zoom), nil)
+	}
+	body := fmt.Appendf(nil, `{"latitude":%v,"longitude":%v,"zoom":%d,"area":%s}`, at.Latitude, at.Longitude, zoom, r.areaJSON)
+	return http.NewRequestWithContext(ctx, http.MethodPost, c.url+"/v1/cover", bytes.NewReader(body))
 }
 
 // plainTopics returns the list of an answer that is written as our geoservice
