@@ -176,14 +176,14 @@ func sameArea(a, b *event) bool { return a.area.A == b.area.A && a.area.B == b.a
 
 // heard returns another station's event that is in the LDM, though it was not relayed.
 func (l *leader) heard(key store.Key) *event {
-	for _, known := range l.station.LDM.Events(nil) {
-		if known.DENM.Denm.Management.ActionId != key.ActionID() {
-			continue
-		}
-		if e, err := foreignEvent(known.DENM, known.Area); err == nil && known.Area.Validate() == nil {
-			e.Source = pb.Event_RADIO
-			return e
-		}
+	known, ok := l.station.LDM.Event(key.ActionID())
+	if !ok || known.Area.Validate() != nil {
+		return nil
 	}
-	return nil
+	e, err := foreignEvent(known.DENM, known.Area)
+	if err != nil {
+		return nil
+	}
+	e.Source = pb.Event_RADIO
+	return e
 }

@@ -4,7 +4,6 @@ package ldm
 
 import (
 	"cmp"
-	"maps"
 	"math"
 	"slices"
 	"sync"
@@ -50,22 +49,6 @@ type Station struct {
 
 func (s *Station) located() bool { return s.Position.Validate() == nil }
 
-// Event is the latest DENM of an event that has not ended.
-type Event struct {
-	DENM    *its.DENM // must not be changed
-	Area    geo.Area  // where it is relevant
-	Expires time.Time
-	Origin
-}
-
-// Position returns where the event is, or else the middle of its area.
-func (e Event) Position() geo.Position {
-	if latitude, longitude, ok := e.DENM.Denm.Management.EventPosition.Degrees(); ok {
-		return geo.Position{Latitude: latitude, Longitude: longitude}
-	}
-	return e.Area.Center
-}
-
 // Map is safe for concurrent use. It has no timer: what has expired is never
 // returned, and makes room when that is needed.
 type Map struct {
@@ -74,9 +57,9 @@ type Map struct {
 	mu       sync.Mutex
 	watch    clock.Stopwatch
 	stations *recent.Table[uint32, Station]
-	events   map[its.ActionId]Event
+	events   map[its.ActionId]heldEvent
 	sweptAt  time.Duration
-	counts   struct{ cams, outdated, events, full uint64 }
+	counts   struct{ cams, outdated, events, full, invalid uint64 }
 }
 
 // New returns an empty map. A nil clock is the system's.
@@ -84,7 +67,7 @@ func New(c clock.Clock) *Map {
 	c = clock.OrSystem(c)
 	return &Map{
 		clock: c, watch: clock.NewStopwatch(c),
-		stations: recent.New[uint32, Station](MaxStations, StationLifetime), events: map[its.ActionId]Event{},
+		stations: recent.New[uint32, Station](MaxStations, StationLifetime), events: map[its.ActionId]heldEvent{},
 	}
 }
 
@@ -149,43 +132,6 @@ func signalsOf(c *its.SpecialVehicleContainer) its.LightBarSirenInUse {
 	return 0
 }
 
-// AddEvent adds or replaces an event. A full map keeps those that it has.
-func (m *Map) AddEvent(e Event) {
-	id := e.DENM.Denm.Management.ActionId
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if now := m.watch.Elapsed(); now-m.sweptAt >= 10*time.Second {
-		m.sweptAt = now
-		// The margin lets RemoveEvent still return an event that has just expired.
-		long := m.clock.Now().Add(-time.Minute)
-		maps.DeleteFunc(m.events, func(_ its.ActionId, e Event) bool { return e.Expires.Before(long) })
-	}
-	if _, known := m.events[id]; !known && len(m.events) >= MaxEvents {
-		m.counts.full++
-		return
-	}
-	m.counts.events++
-	m.events[id] = e
-}
-
-// RemoveEvent takes out an event that has ended, and returns it if it was there.
-func (m *Map) RemoveEvent(id its.ActionId) (Event, bool) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	e, known := m.events[id]
-	delete(m.events, id)
-	return e, known
-}
-
-func (m *Map) liveEvents(yield func(Event) bool) {
-	now := m.clock.Now()
-	for _, e := range m.events {
-		if now.Before(e.Expires) && !yield(e) {
-			return
-		}
-	}
-}
-
 // Station returns one station. Its position is NaN if its last CAM had none.
 func (m *Map) Station(id uint32) (Station, bool) {
 	m.mu.Lock()
@@ -211,23 +157,6 @@ func (m *Map) Stations(within *geo.Area) []Station {
 	return stations
 }
 
-// Events returns those that lie in an area or are relevant at its centre, by
-// their action id. Nil is everywhere.
-func (m *Map) Events(within *geo.Area) []Event {
-	m.mu.Lock()
-	events := slices.Collect(m.liveEvents)
-	m.mu.Unlock()
-	if within != nil {
-		centre := within.Enclosing().Center
-		events = slices.DeleteFunc(events, func(e Event) bool { return !within.Contains(e.Position()) && !e.Area.Contains(centre) })
-	}
-	slices.SortFunc(events, func(a, b Event) int {
-		x, y := a.DENM.Denm.Management.ActionId, b.DENM.Denm.Management.ActionId
-		return cmp.Or(cmp.Compare(x.OriginatingStationId, y.OriginatingStationId), cmp.Compare(x.SequenceNumber, y.SequenceNumber))
-	})
-	return events
-}
-
 // Len returns how many stations and events the map holds.
 func (m *Map) Len() (stations, events int) {
 	m.mu.Lock()
@@ -244,6 +173,6 @@ func (m *Map) Counters() map[string]uint64 {
 	defer m.mu.Unlock()
 	return map[string]uint64{
 		"cams": m.counts.cams, "events": m.counts.events, "stations_evicted": m.stations.Evicted(),
-		"drop_outdated_cam": m.counts.outdated, "drop_events_full": m.counts.full,
+		"drop_outdated_cam": m.counts.outdated, "drop_events_full": m.counts.full, "drop_invalid_event": m.counts.invalid,
 	}
 }
