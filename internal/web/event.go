@@ -2,7 +2,6 @@ package web
 
 import (
 	"log/slog"
-	"net/http"
 	"net/url"
 
 	"github.com/gin-gonic/gin"
@@ -10,9 +9,6 @@ import (
 
 // eventHeader carries an event's id, percent-encoded, so that each service can log it.
 const eventHeader = "Tilecast-Event"
-
-// NameEvent says which event a request is made for.
-func NameEvent(r *http.Request, id string) { r.Header.Set(eventHeader, url.PathEscape(id)) }
 
 // LogEvent logs each request that names an event, once it is answered.
 func LogEvent(log *slog.Logger, message string) gin.HandlerFunc {

@@ -2,16 +2,10 @@ package v2xapp
 
 import (
 	"bytes"
-	"context"
-	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
-	"net"
 	"net/http"
-	"net/url"
-	"strings"
 	"sync"
 	"time"
 
@@ -41,9 +35,9 @@ var scratches = sync.Pool{New: func() any { return new(bytes.Buffer) }}
 
 // covers finds the topics of an area.
 type covers struct {
-	app      *app
-	url      string
-	client   *http.Client
+	app *app
+	// client is nil without a geoservice.
+	client   *web.Client
 	complain rate.Sometimes
 }
 
@@ -52,32 +46,31 @@ func newCovers(cfg Config, a *app) (*covers, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &covers{app: a, complain: rate.Sometimes{Interval: 10 * time.Second}, client: &http.Client{Transport: &http.Transport{
-		MaxIdleConnsPerHost: 256, MaxConnsPerHost: 256, IdleConnTimeout: time.Minute, DisableCompression: true,
-		DialContext: (&net.Dialer{Timeout: time.Second}).DialContext,
-		DialTLSContext: func(ctx context.Context, network, address string) (net.Conn, error) {
-			return (&tls.Dialer{NetDialer: &net.Dialer{Timeout: time.Second}, Config: secure()}).DialContext(ctx, network, address)
-		},
-	}}}
+	c := &covers{app: a, complain: rate.Sometimes{Interval: 10 * time.Second}}
 	if cfg.Geoservice != "" {
-		if u, err := url.Parse(cfg.Geoservice); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
-			return nil, errors.New("--geoservice: must be a URL such as http://HOST:8081")
+		if c.client, err = web.NewClient(cfg.Geoservice, secure); err != nil {
+			return nil, fmt.Errorf("--geoservice: %w", err)
 		}
-		c.url = strings.TrimSuffix(cfg.Geoservice, "/")
 	}
 	return c, nil
 }
 
+func (c *covers) close() {
+	if c.client != nil {
+		c.client.Close()
+	}
+}
+
 // topics returns a report's topics as a JSON array: the geoservice's, or else its own.
 // The array may lie in scratch.
-func (c *covers) topics(ctx context.Context, r *report, zoom int, scratch *bytes.Buffer) json.RawMessage {
+func (c *covers) topics(r *report, zoom int, scratch *bytes.Buffer) json.RawMessage {
 	if r.request.Topics == nil {
 		if _, short := r.region.CoverAtMost(zoom, longList); !short {
 			time.Sleep(headStart)
 		}
 	}
-	if c.url != "" {
-		topics, err := c.ask(ctx, r, zoom, scratch)
+	if c.client != nil {
+		topics, err := c.ask(r, zoom, scratch)
 		if err == nil {
 			return topics
 		}
@@ -90,30 +83,16 @@ func (c *covers) topics(ctx context.Context, r *report, zoom int, scratch *bytes
 	return topics
 }
 
-func (c *covers) ask(ctx context.Context, r *report, zoom int, scratch *bytes.Buffer) (json.RawMessage, error) {
-	ctx, cancel := context.WithTimeout(ctx, geoserviceTimeout)
-	defer cancel()
-	request, err := c.question(ctx, r, zoom)
-	if err != nil {
-		return nil, err
-	}
-	web.NameEvent(request, r.request.GetId())
-	response, err := c.client.Do(request)
-	if err != nil {
-		return nil, err
-	}
-	defer response.Body.Close()
-	scratch.Reset()
-	_, err = scratch.ReadFrom(io.LimitReader(response.Body, maxGeoserviceAnswer))
-	body := scratch.Bytes()
-	switch {
+func (c *covers) ask(r *report, zoom int, scratch *bytes.Buffer) (json.RawMessage, error) {
+	switch status, err := c.client.Ask(question(r, zoom), scratch); {
 	case err != nil:
 		return nil, err
-	case response.StatusCode == http.StatusUnprocessableEntity:
+	case status == http.StatusUnprocessableEntity:
 		return nil, errTooManyTopics
-	case response.StatusCode != http.StatusOK:
-		return nil, errors.New(response.Status)
+	case status != http.StatusOK:
+		return nil, fmt.Errorf("it answered %d %s", status, http.StatusText(status))
 	}
+	body := scratch.Bytes()
 	if list, ok := plainTopics(body); ok {
 		return list, nil
 	}
@@ -125,13 +104,15 @@ func (c *covers) ask(ctx context.Context, r *report, zoom int, scratch *bytes.Bu
 }
 
 // question takes the cheaper route where the area is the circle of a relevance distance.
-func (c *covers) question(ctx context.Context, r *report, zoom int) (*http.Request, error) {
-	at := r.area.Center
-	if class := geo.RelevanceDistanceFor(r.area.A); r.area.Shape == geo.Circle && class < geo.Over10km && r.area.A == class.Radius(0) {
-		return http.NewRequestWithContext(ctx, http.MethodGet, fmt.Sprintf("%s/geoservice/%v/%v/%d?zoom=%d", c.url, at.Latitude, at.Longitude, class, zoom), nil)
+func question(r *report, zoom int) web.Question {
+	q := web.Question{Event: r.request.GetId(), Deadline: time.Now().Add(geoserviceTimeout), MaxAnswer: maxGeoserviceAnswer}
+	at, class := r.area.Center, geo.RelevanceDistanceFor(r.area.A)
+	if r.area.Shape == geo.Circle && class < geo.Over10km && r.area.A == class.Radius(0) {
+		q.Path = fmt.Sprintf("/geoservice/%v/%v/%d?zoom=%d", at.Latitude, at.Longitude, class, zoom)
+	} else {
+		q.Path, q.Body = "/v1/cover", fmt.Appendf(nil, `{"latitude":%v,"longitude":%v,"zoom":%d,"area":%s}`, at.Latitude, at.Longitude, zoom, r.areaJSON)
 	}
-	body := fmt.Appendf(nil, `{"latitude":%v,"longitude":%v,"zoom":%d,"area":%s}`, at.Latitude, at.Longitude, zoom, r.areaJSON)
-	return http.NewRequestWithContext(ctx, http.MethodPost, c.url+"/v1/cover", bytes.NewReader(body))
+	return q
 }
 
 // plainTopics returns the list of an answer that is written as our geoservice

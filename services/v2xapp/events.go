@@ -83,7 +83,7 @@ func (a *app) report(c *gin.Context) {
 	answer, status := newReceipt(r.request.GetId(), ack), http.StatusOK
 	scratch := scratches.Get().(*bytes.Buffer)
 	defer scratches.Put(scratch)
-	topics := a.covers.topics(c.Request.Context(), r, settings.Zoom, scratch)
+	topics := a.covers.topics(r, settings.Zoom, scratch)
 	if ack.GetOutcome() == pb.Ack_CREATED {
 		status = http.StatusCreated
 		c.Header("Location", "/v1/events/"+url.PathEscape(answer.ID))

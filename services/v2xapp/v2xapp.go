@@ -76,7 +76,7 @@ func Run(ctx context.Context, cfg Config) error {
 	if a.covers, err = newCovers(cfg, a); err != nil {
 		return err
 	}
-	defer a.covers.client.CloseIdleConnections()
+	defer a.covers.close()
 	broker := bus.Config{URL: cfg.Broker, Password: cfg.ServicePassword, TLS: cfg.TLS, Name: "v2xapp", Log: a.log}
 	if a.stack, err = newStackClient(broker); err != nil {
 		return err
