@@ -40,9 +40,17 @@ func TestDriverIsWarnedOverWebSocket(t *testing.T) {
 	b.sees("#limit", "30")
 	e.Expect(t, 200, "POST", "/v1/events", hazard("works", 80, 150, `"cause":"roadworks"`))
 	b.sees("[data-level=near]", "150 m ahead")
-	if !evaluate[bool](b, "document.documentElement.scrollWidth <= innerWidth && document.documentElement.scrollHeight <= innerHeight") {
-		t.Error("the view does not fit a phone")
+	e.Expect(t, 201, "POST", "/v1/events", hazard("third", 90, 400, `"cause":"stationaryVehicle"`))
+	b.sees("#others", "Stationary vehicle")
+	for _, size := range [][2]int64{{320, 568}, {780, 360}, {390, 780}} {
+		b.do(chromedp.EmulateViewport(size[0], size[1]))
+		b.until(fmt.Sprint("innerWidth === ", size[0]))
+		if !evaluate[bool](b, `(root => root.scrollWidth <= innerWidth && root.scrollHeight <= innerHeight)(document.documentElement) &&
+			document.querySelector("#distance").getBoundingClientRect().bottom < document.querySelector("#alert").getBoundingClientRect().bottom - 10`) {
+			t.Errorf("the view does not fit a phone of %v", size)
+		}
 	}
+	e.Expect(t, 200, "DELETE", "/v1/events/third", "")
 
 	e.Process.Kill()
 	b.sees("#detail", "may be out of date")
