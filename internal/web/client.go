@@ -88,7 +88,7 @@ func (c *Client) Ask(q Question, answer *bytes.Buffer) (int, error) {
 		if err != nil {
 			return 0, err
 		}
-		response, err := conn.exchange(request, q, answer)
+		response, err := conn.exchange(request, q, answer) //nolint:bodyclose // it was read to its end, or its connection is closed
 		if err == nil && !response.Close {
 			c.keep(conn)
 		} else {
