@@ -101,7 +101,7 @@ func Make(cfg Config) (Plan, error) {
 
 func (p *Plan) recommend(cfg Config) {
 	limits := fmt.Sprintf("a tile lasts %v or more and the broker gets at most %g subscriptions a second", cfg.MinInterval, cfg.MaxRate)
-	p.Recommended, p.Reason = p.Zooms[0].Zoom, "the lowest of these, though at none of them "+limits
+	p.Recommended, p.Reason = p.Zooms[0].Zoom, "the lowest, since there is none at which "+limits
 	for _, z := range p.Zooms {
 		if z.SecondsPerTile >= cfg.MinInterval.Seconds() && z.SubscriptionsPerSecond <= cfg.MaxRate {
 			p.Recommended, p.Reason = z.Zoom, "the deepest at which "+limits

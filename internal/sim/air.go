@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"fmt"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -26,7 +25,7 @@ type air struct {
 func openAir(url string, log *slog.Logger) (*air, error) {
 	radio, err := link.Open(url, link.Options{Log: log})
 	if err != nil {
-		return nil, fmt.Errorf("--radio: %w", err)
+		return nil, err
 	}
 	a := &air{radio: radio, near: link.NewMedium(link.MediumConfig{})}
 	radio.Listen(func(frame link.Frame) {

@@ -170,7 +170,7 @@ func (s *stack) openLink() error {
 		}})
 		if err != nil {
 			s.Notify(true, "RadioDown", fmt.Sprintf("The radio cannot be opened: %v", err))
-			return fmt.Errorf("--radio: %w", err)
+			return err
 		}
 		s.link = radio
 	}
