@@ -2,6 +2,7 @@ package broker
 
 import (
 	"errors"
+	"runtime"
 	"time"
 
 	mqtt "github.com/mochi-mqtt/server/v2"
@@ -58,9 +59,20 @@ func (p *passing) await() {
 	var header packets.FixedHeader
 	err := p.mochi.ReadFixedHeader(&header)
 	if err == nil {
+		growStack()
 		err = p.receive(&header)
 	}
 	p.next(err)
+}
+
+// growStack makes room for a packet in one step, while there is little to copy.
+// mochi passes packets by value, so the stack would otherwise double three
+// times deep in its calls, for a quarter of the cost of a subscription.
+//
+//go:noinline
+func growStack() {
+	var room [8 << 10]byte
+	runtime.KeepAlive(&room)
 }
 
 func (p *passing) receive(header *packets.FixedHeader) (err error) {
