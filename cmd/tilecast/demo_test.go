@@ -4,7 +4,7 @@ import (
 	"net"
 	"testing"
 
-	"github.com/tilecast/tilecast/internal/testenv"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 func TestDemoGivesWayOnATakenPort(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 	"github.com/tilecast/tilecast/internal/settings"
 	"github.com/tilecast/tilecast/internal/sim"
 	"github.com/tilecast/tilecast/internal/station/security"
-	"github.com/tilecast/tilecast/internal/topic"
+	"github.com/tilecast/tilecast/internal/wire/topic"
 	"github.com/tilecast/tilecast/services/edge"
 	"github.com/tilecast/tilecast/services/v2xapp"
 )

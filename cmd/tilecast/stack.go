@@ -5,8 +5,8 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/capability"
 	"github.com/tilecast/tilecast/internal/certs"
+	"github.com/tilecast/tilecast/internal/host/capability"
 	"github.com/tilecast/tilecast/internal/interchange"
 	"github.com/tilecast/tilecast/internal/station/dcc"
 	"github.com/tilecast/tilecast/internal/station/router"

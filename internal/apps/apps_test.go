@@ -11,9 +11,9 @@ import (
 
 	"github.com/tilecast/tilecast/internal/position"
 	"github.com/tilecast/tilecast/internal/station/ldm"
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/its"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 func TestControllerSplitsTheCycleAndSwitchesEarly(t *testing.T) {

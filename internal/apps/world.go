@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/clock"
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/station/link"
 	"github.com/tilecast/tilecast/internal/traci"
 )

@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/test/rig"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // TestEveryRow runs the command at a hundredth of its scale. It judges

@@ -17,7 +17,7 @@ import (
 
 	"github.com/eclipse/paho.mqtt.golang/packets"
 
-	"github.com/tilecast/tilecast/internal/testenv"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // mosquitto serves MQTT on one address, and MQTT over WebSocket on the other.

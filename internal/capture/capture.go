@@ -13,7 +13,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/textfile"
+	"github.com/tilecast/tilecast/internal/host/textfile"
 )
 
 // maxFrame is the largest frame, which is also libpcap's limit.

@@ -16,8 +16,8 @@ import (
 	"github.com/tilecast/tilecast/internal/capture"
 	"github.com/tilecast/tilecast/internal/dissect"
 	"github.com/tilecast/tilecast/internal/station/security"
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/pkg/geonet"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 func must[T any](value T, err error) T {

@@ -11,8 +11,8 @@ import (
 	"strings"
 
 	"github.com/tilecast/tilecast/internal/capture"
+	"github.com/tilecast/tilecast/internal/host/textfile"
 	"github.com/tilecast/tilecast/internal/station/security"
-	"github.com/tilecast/tilecast/internal/textfile"
 	"github.com/tilecast/tilecast/pkg/its"
 )
 

@@ -18,9 +18,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/tilecast/tilecast/internal/obd"
 	"github.com/tilecast/tilecast/internal/position"
-	"github.com/tilecast/tilecast/internal/serialport"
+	"github.com/tilecast/tilecast/internal/position/obd"
+	"github.com/tilecast/tilecast/internal/position/serialport"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/obu"
 )

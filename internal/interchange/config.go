@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/tilecast/tilecast/internal/certs"
-	"github.com/tilecast/tilecast/internal/clock"
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 )
 

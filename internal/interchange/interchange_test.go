@@ -12,10 +12,10 @@ import (
 	"github.com/Azure/go-amqp"
 	"pgregory.net/rapid"
 
-	"github.com/tilecast/tilecast/internal/clock"
-	"github.com/tilecast/tilecast/internal/testenv"
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/quadkey"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 var (

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/tilecast/tilecast/internal/textfile"
+	"github.com/tilecast/tilecast/internal/host/textfile"
 )
 
 // quantity is what a column of a CSV track holds.

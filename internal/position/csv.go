@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tilecast/tilecast/internal/textfile"
+	"github.com/tilecast/tilecast/internal/host/textfile"
 	"github.com/tilecast/tilecast/pkg/geo"
 )
 

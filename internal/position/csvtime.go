@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/textfile"
+	"github.com/tilecast/tilecast/internal/host/textfile"
 )
 
 // stamp is the time of a row, as written.

@@ -9,7 +9,7 @@ import (
 	"math"
 	"strings"
 
-	"github.com/tilecast/tilecast/internal/textfile"
+	"github.com/tilecast/tilecast/internal/host/textfile"
 )
 
 // gpxPoint is a trkpt, rtept or wpt. GPX 1.1 moved speed and course into the

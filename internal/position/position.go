@@ -9,8 +9,8 @@ import (
 	"math"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/clock"
-	"github.com/tilecast/tilecast/internal/serialport"
+	"github.com/tilecast/tilecast/internal/host/clock"
+	"github.com/tilecast/tilecast/internal/position/serialport"
 	"github.com/tilecast/tilecast/pkg/geo"
 )
 

@@ -8,7 +8,7 @@ import (
 	"io"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/serialport"
+	"github.com/tilecast/tilecast/internal/position/serialport"
 )
 
 const (

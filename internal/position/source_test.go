@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/clock"
-	"github.com/tilecast/tilecast/internal/testenv"
+	"github.com/tilecast/tilecast/internal/host/clock"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // watched is a virtual clock that tells when a source has set a timer.

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/textfile"
+	"github.com/tilecast/tilecast/internal/host/textfile"
 )
 
 const (

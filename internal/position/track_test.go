@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/testenv"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 var quiet = slog.New(slog.DiscardHandler)

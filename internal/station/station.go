@@ -14,7 +14,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/clock"
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/position"
 	"github.com/tilecast/tilecast/internal/station/ca"
 	"github.com/tilecast/tilecast/internal/station/dcc"

@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/clock"
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/station/den"
 	"github.com/tilecast/tilecast/internal/station/ldm"
 	"github.com/tilecast/tilecast/internal/station/router"

@@ -17,7 +17,7 @@ import (
 	bolterrors "go.etcd.io/bbolt/errors"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/tilecast/tilecast/internal/durable"
+	"github.com/tilecast/tilecast/internal/host/durable"
 	pb "github.com/tilecast/tilecast/proto"
 )
 

@@ -15,8 +15,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/tilecast/tilecast/internal/durable"
-	"github.com/tilecast/tilecast/internal/textfile"
+	"github.com/tilecast/tilecast/internal/host/durable"
+	"github.com/tilecast/tilecast/internal/host/textfile"
 )
 
 const format = 1

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/tilecast/tilecast/internal/testenv"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 func TestTokensAreHashedAndFollowTheFile(t *testing.T) {

@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/pkg/geo"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 const twoCars = `<routes><vType id="bus" vClass="bus"/><route id="r" edges="road"/>

@@ -12,8 +12,8 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/pcapgo"
 
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/pkg/geonet"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 func TestOtherStacksPacketsAreWrittenAsTheyWereRead(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/tilecast/tilecast/internal/asn1/sample"
 	"github.com/tilecast/tilecast/internal/asn1/schema"
-	"github.com/tilecast/tilecast/internal/testenv"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 func TestRandomMessagesWithEveryFieldSurviveARoundTrip(t *testing.T) {

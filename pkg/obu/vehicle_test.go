@@ -19,10 +19,10 @@ import (
 	"github.com/tilecast/tilecast/internal/station"
 	"github.com/tilecast/tilecast/internal/station/den"
 	"github.com/tilecast/tilecast/internal/station/security"
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/geonet"
 	"github.com/tilecast/tilecast/pkg/its"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 func heading(p geo.Position, degrees, speed float64) Fix {

@@ -20,7 +20,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/tilecast/tilecast/internal/certs"
-	"github.com/tilecast/tilecast/internal/clock"
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/settings"
 	"github.com/tilecast/tilecast/internal/token"
 	"github.com/tilecast/tilecast/internal/web"

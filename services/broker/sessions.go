@@ -9,7 +9,7 @@ import (
 	"github.com/mochi-mqtt/server/v2/packets"
 
 	"github.com/tilecast/tilecast/internal/token"
-	"github.com/tilecast/tilecast/internal/topic"
+	"github.com/tilecast/tilecast/internal/wire/topic"
 )
 
 // sessions knows every open connection, and which one holds each client id.

@@ -16,10 +16,10 @@ import (
 	"strings"
 
 	"github.com/tilecast/tilecast/internal/certs"
-	"github.com/tilecast/tilecast/internal/clock"
-	"github.com/tilecast/tilecast/internal/durable"
+	"github.com/tilecast/tilecast/internal/host/clock"
+	"github.com/tilecast/tilecast/internal/host/durable"
+	"github.com/tilecast/tilecast/internal/host/textfile"
 	"github.com/tilecast/tilecast/internal/settings"
-	"github.com/tilecast/tilecast/internal/textfile"
 	"github.com/tilecast/tilecast/internal/web"
 	"github.com/tilecast/tilecast/services/broker"
 	"github.com/tilecast/tilecast/services/geoservice"

@@ -22,8 +22,8 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/tilecast/tilecast/internal/settings"
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/pkg/quadkey"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 func start(t testing.TB, live *settings.Live) string {

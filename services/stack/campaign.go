@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/tilecast/tilecast/internal/durable"
+	"github.com/tilecast/tilecast/internal/host/durable"
 	"github.com/tilecast/tilecast/internal/mesh"
 	"github.com/tilecast/tilecast/internal/store"
 	pb "github.com/tilecast/tilecast/proto"

@@ -11,9 +11,9 @@ import (
 
 	"github.com/tilecast/tilecast/internal/interchange"
 	"github.com/tilecast/tilecast/internal/mesh"
-	"github.com/tilecast/tilecast/internal/place"
 	"github.com/tilecast/tilecast/internal/station/den"
 	"github.com/tilecast/tilecast/internal/station/router"
+	"github.com/tilecast/tilecast/internal/wire/place"
 	"github.com/tilecast/tilecast/pkg/its"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 	pb "github.com/tilecast/tilecast/proto"

@@ -5,8 +5,8 @@ import (
 	"testing"
 
 	"github.com/tilecast/tilecast/internal/store"
-	"github.com/tilecast/tilecast/internal/testenv"
 	pb "github.com/tilecast/tilecast/proto"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // hangingStore takes no event until it is closed.

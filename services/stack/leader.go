@@ -16,7 +16,7 @@ import (
 	"github.com/tilecast/tilecast/internal/station"
 	"github.com/tilecast/tilecast/internal/station/gndata"
 	"github.com/tilecast/tilecast/internal/store"
-	"github.com/tilecast/tilecast/internal/topic"
+	"github.com/tilecast/tilecast/internal/wire/topic"
 	"github.com/tilecast/tilecast/pkg/its"
 )
 

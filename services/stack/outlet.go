@@ -10,7 +10,7 @@ import (
 
 	"github.com/tilecast/tilecast/internal/bus"
 	"github.com/tilecast/tilecast/internal/station/den"
-	"github.com/tilecast/tilecast/internal/topic"
+	"github.com/tilecast/tilecast/internal/wire/topic"
 	pb "github.com/tilecast/tilecast/proto"
 )
 

@@ -6,7 +6,7 @@ import (
 
 	"github.com/tilecast/tilecast/internal/interchange"
 	"github.com/tilecast/tilecast/internal/station/dcc"
-	"github.com/tilecast/tilecast/internal/topic"
+	"github.com/tilecast/tilecast/internal/wire/topic"
 )
 
 // maxStatusStations keeps a status within what NATS carries between broker replicas.

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/tilecast/tilecast/internal/bus"
-	"github.com/tilecast/tilecast/internal/place"
+	"github.com/tilecast/tilecast/internal/wire/place"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 	pb "github.com/tilecast/tilecast/proto"
 )

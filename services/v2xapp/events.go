@@ -13,7 +13,7 @@ import (
 
 	"github.com/gin-gonic/gin"
 
-	"github.com/tilecast/tilecast/internal/textfile"
+	"github.com/tilecast/tilecast/internal/host/textfile"
 	"github.com/tilecast/tilecast/internal/token"
 	"github.com/tilecast/tilecast/internal/web"
 	"github.com/tilecast/tilecast/pkg/geo"

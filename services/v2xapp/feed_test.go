@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/tilecast/tilecast/internal/bus"
-	"github.com/tilecast/tilecast/internal/clock"
-	"github.com/tilecast/tilecast/internal/testenv"
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/web"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 func TestFeedBoundsItsWatchers(t *testing.T) {

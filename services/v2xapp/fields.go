@@ -6,7 +6,7 @@ import (
 	"math"
 	"strings"
 
-	"github.com/tilecast/tilecast/internal/textfile"
+	"github.com/tilecast/tilecast/internal/host/textfile"
 	"github.com/tilecast/tilecast/internal/web"
 )
 

@@ -7,11 +7,11 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/internal/token"
-	"github.com/tilecast/tilecast/internal/topic"
+	"github.com/tilecast/tilecast/internal/wire/topic"
 	"github.com/tilecast/tilecast/services/edge"
 	"github.com/tilecast/tilecast/test/rig"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // liveStream is GET /v1/live, as far as it has come.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/tilecast/tilecast/internal/bus"
-	"github.com/tilecast/tilecast/internal/topic"
+	"github.com/tilecast/tilecast/internal/wire/topic"
 )
 
 const statusInterval = time.Second

@@ -20,7 +20,7 @@ import (
 
 	"github.com/gin-gonic/gin"
 
-	"github.com/tilecast/tilecast/internal/clock"
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/settings"
 	"github.com/tilecast/tilecast/internal/web"
 	"github.com/tilecast/tilecast/pkg/its"

@@ -14,7 +14,7 @@ import (
 
 	"github.com/tilecast/tilecast/internal/bus"
 	"github.com/tilecast/tilecast/internal/certs"
-	"github.com/tilecast/tilecast/internal/clock"
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/settings"
 	"github.com/tilecast/tilecast/internal/token"
 	"github.com/tilecast/tilecast/internal/web"

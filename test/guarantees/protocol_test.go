@@ -14,12 +14,12 @@ import (
 	"github.com/mochi-mqtt/server/v2/packets"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/tilecast/tilecast/internal/place"
-	"github.com/tilecast/tilecast/internal/testenv"
+	"github.com/tilecast/tilecast/internal/wire/place"
 	"github.com/tilecast/tilecast/pkg/geo"
 	pb "github.com/tilecast/tilecast/proto"
 	"github.com/tilecast/tilecast/services/edge"
 	"github.com/tilecast/tilecast/test/rig"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 var asService = rig.Login("service", rig.Password)

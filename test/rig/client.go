@@ -11,8 +11,8 @@ import (
 
 	paho "github.com/eclipse/paho.mqtt.golang"
 
-	"github.com/tilecast/tilecast/internal/testenv"
-	"github.com/tilecast/tilecast/internal/topic"
+	"github.com/tilecast/tilecast/internal/wire/topic"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // Message is what a Client has received.

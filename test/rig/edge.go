@@ -15,8 +15,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/services/edge"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // Site is a service's HTTP address, such as "127.0.0.1:8080".

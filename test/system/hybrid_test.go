@@ -12,7 +12,6 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tilecast/tilecast/internal/station/security"
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/internal/token"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/geonet"
@@ -21,6 +20,7 @@ import (
 	"github.com/tilecast/tilecast/services/edge"
 	"github.com/tilecast/tilecast/services/stack"
 	"github.com/tilecast/tilecast/test/rig"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // inRange starts two edges that hear each other over UDP.

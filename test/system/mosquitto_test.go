@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/test/rig"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // mosquittoSub prints "got <topic> <hex>" for each message, and returns once it has subscribed.

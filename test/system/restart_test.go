@@ -9,11 +9,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/clock"
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/store"
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/services/edge"
 	"github.com/tilecast/tilecast/test/rig"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 func TestEveryEventThatGot201SurvivesKill9(t *testing.T) {

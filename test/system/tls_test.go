@@ -12,8 +12,8 @@ import (
 
 	paho "github.com/eclipse/paho.mqtt.golang"
 
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/test/rig"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // authority is a folder in which OpenSSL keeps a CA and what it has signed.

@@ -13,8 +13,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/test/rig"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 const hazard = `{"id":"1","latitude":44.49596,"longitude":11.32422,"relevanceDistance":1,"cause":"stationaryVehicle"}`

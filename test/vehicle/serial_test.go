@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/test/rig"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // playELM327 answers each request for the speed with what reply then holds.

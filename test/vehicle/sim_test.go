@@ -14,8 +14,8 @@ import (
 
 	"github.com/tilecast/tilecast/internal/plan"
 	"github.com/tilecast/tilecast/internal/sim"
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/test/rig"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 func runJSON[T any](t *testing.T, args ...string) (result T) {

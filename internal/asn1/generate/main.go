@@ -43,7 +43,7 @@ var targets = []target{{
 		"DangerousGoodsExtended", "ProtectedCommunicationZone",
 	},
 }, {
-	dir:     "internal/ieee1609",
+	dir:     "internal/station/security/ieee1609",
 	modules: []string{"IEEE1609dot2BaseTypes.asn", "IEEE1609dot2.asn"},
 	roots:   []string{"Ieee1609Dot2Data", "CertificateBase", "ToBeSignedCertificate", "ToBeSignedData", "SignerIdentifier", "Signature"},
 	binary:  (*generator).oer, binaryName: "oer",

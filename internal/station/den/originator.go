@@ -6,7 +6,7 @@ import (
 	"math"
 	"sync"
 
-	"github.com/tilecast/tilecast/internal/clock"
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/pkg/its"
 )
 

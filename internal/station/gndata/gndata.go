@@ -14,8 +14,8 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/tilecast/tilecast/internal/place"
 	"github.com/tilecast/tilecast/internal/station/router"
+	"github.com/tilecast/tilecast/internal/wire/place"
 	"github.com/tilecast/tilecast/pkg/btp"
 	"github.com/tilecast/tilecast/pkg/geonet"
 	pb "github.com/tilecast/tilecast/proto"

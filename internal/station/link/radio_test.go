@@ -13,8 +13,8 @@ import (
 
 	"github.com/gopacket/gopacket/pcapgo"
 
-	"github.com/tilecast/tilecast/internal/clock"
-	"github.com/tilecast/tilecast/internal/testenv"
+	"github.com/tilecast/tilecast/internal/host/clock"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 func TestBadURLsSayWhatIsWrong(t *testing.T) {

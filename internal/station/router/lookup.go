@@ -3,7 +3,7 @@ package router
 import (
 	"time"
 
-	"github.com/tilecast/tilecast/internal/clock"
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/pkg/geonet"
 )
 

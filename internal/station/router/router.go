@@ -13,7 +13,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/clock"
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/station/dcc"
 	"github.com/tilecast/tilecast/internal/station/link"
 	"github.com/tilecast/tilecast/pkg/geo"

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/clock"
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/pkg/btp"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/geonet"

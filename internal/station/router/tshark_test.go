@@ -12,10 +12,10 @@ import (
 	"time"
 
 	"github.com/tilecast/tilecast/internal/station/link"
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/pkg/btp"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/geonet"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 type fields map[string]string

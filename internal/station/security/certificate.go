@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/ieee1609"
+	"github.com/tilecast/tilecast/internal/station/security/ieee1609"
 )
 
 // maxCertificateBytes bounds the memory of a cached certificate. A real ticket

@@ -14,7 +14,7 @@ import (
 
 	"github.com/ProtonMail/go-crypto/brainpool"
 
-	"github.com/tilecast/tilecast/internal/ieee1609"
+	"github.com/tilecast/tilecast/internal/station/security/ieee1609"
 )
 
 // curve is a signature algorithm of IEEE 1609.2 clause 5.3.1.

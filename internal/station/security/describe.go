@@ -13,7 +13,7 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/ieee1609"
+	"github.com/tilecast/tilecast/internal/station/security/ieee1609"
 )
 
 // Description is a certificate in words.

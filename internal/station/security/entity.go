@@ -11,7 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/clock"
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/station/router"
 )
 

@@ -12,7 +12,7 @@ import (
 	"math/big"
 	"strings"
 
-	"github.com/tilecast/tilecast/internal/textfile"
+	"github.com/tilecast/tilecast/internal/host/textfile"
 )
 
 // crypto/x509 knows no brainpool curve, so the two containers of a key are read here.

@@ -13,8 +13,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/durable"
-	"github.com/tilecast/tilecast/internal/ieee1609"
+	"github.com/tilecast/tilecast/internal/host/durable"
+	"github.com/tilecast/tilecast/internal/station/security/ieee1609"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/its"
 )

@@ -6,8 +6,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/ieee1609"
 	"github.com/tilecast/tilecast/internal/station/recent"
+	"github.com/tilecast/tilecast/internal/station/security/ieee1609"
 )
 
 const (

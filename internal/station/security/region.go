@@ -6,7 +6,7 @@ import (
 	"github.com/paulmach/orb"
 	"github.com/paulmach/orb/planar"
 
-	"github.com/tilecast/tilecast/internal/ieee1609"
+	"github.com/tilecast/tilecast/internal/station/security/ieee1609"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/its"
 )

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/ieee1609"
 	"github.com/tilecast/tilecast/internal/station/router"
+	"github.com/tilecast/tilecast/internal/station/security/ieee1609"
 	"github.com/tilecast/tilecast/pkg/geo"
 )
 

@@ -3,7 +3,7 @@ package security
 import (
 	"time"
 
-	"github.com/tilecast/tilecast/internal/ieee1609"
+	"github.com/tilecast/tilecast/internal/station/security/ieee1609"
 	"github.com/tilecast/tilecast/pkg/its"
 )
 

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/ieee1609"
 	"github.com/tilecast/tilecast/internal/station/router"
+	"github.com/tilecast/tilecast/internal/station/security/ieee1609"
 	"github.com/tilecast/tilecast/pkg/btp"
 	"github.com/tilecast/tilecast/pkg/geonet"
 )

@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/ieee1609"
 	"github.com/tilecast/tilecast/internal/station/router"
+	"github.com/tilecast/tilecast/internal/station/security/ieee1609"
 	"github.com/tilecast/tilecast/pkg/btp"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/geonet"

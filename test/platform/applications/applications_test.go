@@ -16,7 +16,7 @@ import (
 	"time"
 
 	"github.com/tilecast/tilecast/internal/apps"
-	"github.com/tilecast/tilecast/internal/testenv"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // measure runs one seed, and checks that the result can be shown in each form.

@@ -14,8 +14,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/test/rig"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 type replica struct {

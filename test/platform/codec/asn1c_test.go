@@ -16,10 +16,10 @@ import (
 
 	"github.com/tilecast/tilecast/internal/capture"
 	"github.com/tilecast/tilecast/internal/station/security"
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/pkg/btp"
 	"github.com/tilecast/tilecast/pkg/geonet"
 	"github.com/tilecast/tilecast/pkg/its"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // firstMessage returns the message in the first frame of a signed capture.

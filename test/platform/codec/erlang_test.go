@@ -15,8 +15,8 @@ import (
 
 	"github.com/tilecast/tilecast/internal/asn1/sample"
 	"github.com/tilecast/tilecast/internal/asn1/schema"
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/pkg/its"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 func must[T any](value T, err error) T {

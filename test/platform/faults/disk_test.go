@@ -15,8 +15,8 @@ import (
 	"testing"
 
 	"github.com/tilecast/tilecast/internal/store"
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/test/rig"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 func check(t testing.TB, err error) {

@@ -17,8 +17,8 @@ import (
 
 	"github.com/mochi-mqtt/server/v2/packets"
 
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/test/rig"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 var vehicles = flag.Int("vehicles", 1000, "how many vehicles TestAllVehiclesReconnectAtOnce has")

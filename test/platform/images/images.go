@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tilecast/tilecast/internal/testenv"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // Services are the images' names.

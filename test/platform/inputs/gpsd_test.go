@@ -17,9 +17,9 @@ import (
 	"testing"
 
 	"github.com/tilecast/tilecast/internal/position"
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/test/rig"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // gpsfake feeds a log to a gpsd of its own, over and over, until it is killed.

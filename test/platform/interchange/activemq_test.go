@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/testenv"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 const activeMQLibraries = "/usr/share/activemq/lib"

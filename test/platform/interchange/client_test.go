@@ -16,9 +16,9 @@ import (
 
 	"github.com/tilecast/tilecast/internal/certs"
 	"github.com/tilecast/tilecast/internal/interchange"
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/quadkey"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 var bologna = geo.Position{Latitude: 44.50032, Longitude: 11.32107}

@@ -23,7 +23,7 @@ import (
 	"time"
 
 	"github.com/tilecast/tilecast/internal/certs"
-	"github.com/tilecast/tilecast/internal/testenv"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // Debian's rabbitmq-server on the PATH is a wrapper that changes user.

@@ -15,7 +15,7 @@ import (
 	core "k8s.io/api/core/v1"
 	"sigs.k8s.io/yaml"
 
-	"github.com/tilecast/tilecast/internal/testenv"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 func TestLint(t *testing.T) {

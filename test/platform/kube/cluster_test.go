@@ -23,9 +23,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/test/platform/images"
 	"github.com/tilecast/tilecast/test/rig"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // gateway is the API server's Service address. It exists only in a node's network namespace.

@@ -6,7 +6,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/testenv"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 func (r *release) holder() string {

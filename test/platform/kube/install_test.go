@@ -20,8 +20,8 @@ import (
 	core "k8s.io/api/core/v1"
 
 	"github.com/tilecast/tilecast/internal/dissect"
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/test/rig"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // TestInstall installs, runs, upgrades and uninstalls each kind of edge.

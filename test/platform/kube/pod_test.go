@@ -16,9 +16,9 @@ import (
 
 	core "k8s.io/api/core/v1"
 
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/test/platform/images"
 	"github.com/tilecast/tilecast/test/rig"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // image is an unpacked one.

@@ -22,8 +22,8 @@ import (
 	"github.com/tilecast/tilecast/internal/station/gndata"
 	"github.com/tilecast/tilecast/internal/station/link"
 	"github.com/tilecast/tilecast/internal/station/router"
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/pkg/geo"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // roleVariable makes the test binary a station, or the guest's test.

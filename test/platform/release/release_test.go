@@ -11,8 +11,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/test/platform/images"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 var run = images.Run

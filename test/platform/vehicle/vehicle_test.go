@@ -17,8 +17,8 @@ import (
 
 	"github.com/tilecast/tilecast/internal/position"
 	"github.com/tilecast/tilecast/internal/sim"
-	"github.com/tilecast/tilecast/internal/testenv"
 	"github.com/tilecast/tilecast/test/rig"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // simulate returns the result of a run, and whether the command succeeded.

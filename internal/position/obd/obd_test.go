@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/clock"
-	"github.com/tilecast/tilecast/internal/testenv"
+	"github.com/tilecast/tilecast/internal/host/clock"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 func TestParseSpeed(t *testing.T) {

@@ -12,8 +12,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/clock"
-	"github.com/tilecast/tilecast/internal/serialport"
+	"github.com/tilecast/tilecast/internal/host/clock"
+	"github.com/tilecast/tilecast/internal/position/serialport"
 )
 
 const (
