@@ -6,8 +6,8 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/certs"
 	"github.com/tilecast/tilecast/internal/selftest"
+	"github.com/tilecast/tilecast/internal/service/certs"
 	"github.com/tilecast/tilecast/pkg/geo"
 )
 

@@ -14,7 +14,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/tilecast/tilecast/internal/spool"
+	"github.com/tilecast/tilecast/internal/service/logbuffer"
 )
 
 // command is a subcommand. Its flags are the fields of a struct whose Run
@@ -54,7 +54,7 @@ func (f logFlags) run(chosen *kong.Context) error {
 		return chosen.Run(f.logger(os.Stderr))
 	}
 	var log *slog.Logger
-	out := spool.New(os.Stderr, func(lines int) { log.Error("log lines were lost: standard error is read too slowly", "lines", lines) })
+	out := logbuffer.New(os.Stderr, func(lines int) { log.Error("log lines were lost: standard error is read too slowly", "lines", lines) })
 	defer out.Flush(time.Second)
 	log = f.logger(out)
 	return chosen.Run(log)

@@ -7,8 +7,8 @@ import (
 	"os"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/certs"
 	"github.com/tilecast/tilecast/internal/drive"
+	"github.com/tilecast/tilecast/internal/service/certs"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/its"
 	"github.com/tilecast/tilecast/pkg/obu"

@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"log/slog"
 
-	"github.com/tilecast/tilecast/internal/certs"
-	"github.com/tilecast/tilecast/internal/kube"
-	"github.com/tilecast/tilecast/internal/settings"
+	"github.com/tilecast/tilecast/internal/service/certs"
+	"github.com/tilecast/tilecast/internal/service/kube"
+	"github.com/tilecast/tilecast/internal/service/settings"
 )
 
 // serviceFlags are those of every service.

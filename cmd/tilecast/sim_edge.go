@@ -9,7 +9,7 @@ import (
 	"net"
 	"os"
 
-	"github.com/tilecast/tilecast/internal/settings"
+	"github.com/tilecast/tilecast/internal/service/settings"
 	"github.com/tilecast/tilecast/internal/sim"
 	"github.com/tilecast/tilecast/internal/station/security"
 	"github.com/tilecast/tilecast/internal/wire/topic"

@@ -5,9 +5,9 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/certs"
 	"github.com/tilecast/tilecast/internal/host/capability"
 	"github.com/tilecast/tilecast/internal/interchange"
+	"github.com/tilecast/tilecast/internal/service/certs"
 	"github.com/tilecast/tilecast/internal/station/dcc"
 	"github.com/tilecast/tilecast/internal/station/router"
 	"github.com/tilecast/tilecast/pkg/geo"

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/tilecast/tilecast/internal/token"
+	"github.com/tilecast/tilecast/internal/service/token"
 )
 
 func init() {

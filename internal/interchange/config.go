@@ -11,8 +11,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/certs"
 	"github.com/tilecast/tilecast/internal/host/clock"
+	"github.com/tilecast/tilecast/internal/service/certs"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 )
 

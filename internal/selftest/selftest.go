@@ -16,9 +16,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/bus"
-	"github.com/tilecast/tilecast/internal/certs"
 	"github.com/tilecast/tilecast/internal/dissect"
+	"github.com/tilecast/tilecast/internal/service/bus"
+	"github.com/tilecast/tilecast/internal/service/certs"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/its"
 	"github.com/tilecast/tilecast/pkg/quadkey"

@@ -13,7 +13,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/tilecast/tilecast/internal/mesh"
+	"github.com/tilecast/tilecast/internal/service/mesh"
 	pb "github.com/tilecast/tilecast/proto"
 )
 

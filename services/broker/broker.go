@@ -19,11 +19,11 @@ import (
 	"github.com/mochi-mqtt/server/v2/packets"
 	"golang.org/x/time/rate"
 
-	"github.com/tilecast/tilecast/internal/certs"
 	"github.com/tilecast/tilecast/internal/host/clock"
-	"github.com/tilecast/tilecast/internal/settings"
-	"github.com/tilecast/tilecast/internal/token"
-	"github.com/tilecast/tilecast/internal/web"
+	"github.com/tilecast/tilecast/internal/service/certs"
+	"github.com/tilecast/tilecast/internal/service/settings"
+	"github.com/tilecast/tilecast/internal/service/token"
+	"github.com/tilecast/tilecast/internal/service/web"
 )
 
 // Config is what a broker needs.

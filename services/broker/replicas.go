@@ -9,7 +9,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/tilecast/tilecast/internal/mesh"
+	"github.com/tilecast/tilecast/internal/service/mesh"
 	"github.com/tilecast/tilecast/internal/wire/topic"
 	pb "github.com/tilecast/tilecast/proto"
 )

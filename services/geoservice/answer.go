@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"sync"
 
-	"github.com/tilecast/tilecast/internal/web"
+	"github.com/tilecast/tilecast/internal/service/web"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 )
 

@@ -21,7 +21,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/tilecast/tilecast/internal/settings"
+	"github.com/tilecast/tilecast/internal/service/settings"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 	"github.com/tilecast/tilecast/test/testenv"
 )

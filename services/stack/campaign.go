@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/tilecast/tilecast/internal/host/durable"
-	"github.com/tilecast/tilecast/internal/mesh"
+	"github.com/tilecast/tilecast/internal/service/mesh"
 	"github.com/tilecast/tilecast/internal/store"
 	pb "github.com/tilecast/tilecast/proto"
 )

@@ -10,7 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tilecast/tilecast/internal/interchange"
-	"github.com/tilecast/tilecast/internal/mesh"
+	"github.com/tilecast/tilecast/internal/service/mesh"
 	"github.com/tilecast/tilecast/internal/station/den"
 	"github.com/tilecast/tilecast/internal/station/router"
 	"github.com/tilecast/tilecast/internal/wire/place"

@@ -10,9 +10,9 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/tilecast/tilecast/internal/bus"
 	"github.com/tilecast/tilecast/internal/interchange"
-	"github.com/tilecast/tilecast/internal/mesh"
+	"github.com/tilecast/tilecast/internal/service/bus"
+	"github.com/tilecast/tilecast/internal/service/mesh"
 	"github.com/tilecast/tilecast/internal/station"
 	"github.com/tilecast/tilecast/internal/station/gndata"
 	"github.com/tilecast/tilecast/internal/store"

@@ -10,7 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tilecast/tilecast/internal/host/textfile"
-	"github.com/tilecast/tilecast/internal/web"
+	"github.com/tilecast/tilecast/internal/service/web"
 	"github.com/tilecast/tilecast/internal/wire/topic"
 	"github.com/tilecast/tilecast/pkg/geo"
 	pb "github.com/tilecast/tilecast/proto"

@@ -7,8 +7,8 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/tilecast/tilecast/internal/bus"
 	"github.com/tilecast/tilecast/internal/host/clock"
+	"github.com/tilecast/tilecast/internal/service/bus"
 	"github.com/tilecast/tilecast/internal/station/den"
 	"github.com/tilecast/tilecast/internal/store"
 	"github.com/tilecast/tilecast/internal/wire/place"

@@ -14,8 +14,8 @@ import (
 	"github.com/gin-gonic/gin"
 
 	"github.com/tilecast/tilecast/internal/host/textfile"
-	"github.com/tilecast/tilecast/internal/token"
-	"github.com/tilecast/tilecast/internal/web"
+	"github.com/tilecast/tilecast/internal/service/token"
+	"github.com/tilecast/tilecast/internal/service/web"
 	"github.com/tilecast/tilecast/pkg/geo"
 	pb "github.com/tilecast/tilecast/proto"
 )

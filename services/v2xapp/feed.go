@@ -13,8 +13,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
-	"github.com/tilecast/tilecast/internal/bus"
-	"github.com/tilecast/tilecast/internal/web"
+	"github.com/tilecast/tilecast/internal/service/bus"
+	"github.com/tilecast/tilecast/internal/service/web"
 )
 
 const (

@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/bus"
 	"github.com/tilecast/tilecast/internal/host/clock"
-	"github.com/tilecast/tilecast/internal/web"
+	"github.com/tilecast/tilecast/internal/service/bus"
+	"github.com/tilecast/tilecast/internal/service/web"
 	"github.com/tilecast/tilecast/test/testenv"
 )
 

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/tilecast/tilecast/internal/host/textfile"
-	"github.com/tilecast/tilecast/internal/web"
+	"github.com/tilecast/tilecast/internal/service/web"
 )
 
 // fields reads the members of a JSON object, and keeps the first fault.

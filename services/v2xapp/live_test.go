@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tilecast/tilecast/internal/token"
+	"github.com/tilecast/tilecast/internal/service/token"
 	"github.com/tilecast/tilecast/internal/wire/topic"
 	"github.com/tilecast/tilecast/services/edge"
 	"github.com/tilecast/tilecast/test/rig"

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/bus"
+	"github.com/tilecast/tilecast/internal/service/bus"
 	"github.com/tilecast/tilecast/internal/wire/topic"
 )
 

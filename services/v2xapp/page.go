@@ -21,8 +21,8 @@ import (
 	"github.com/gin-gonic/gin"
 
 	"github.com/tilecast/tilecast/internal/host/clock"
-	"github.com/tilecast/tilecast/internal/settings"
-	"github.com/tilecast/tilecast/internal/web"
+	"github.com/tilecast/tilecast/internal/service/settings"
+	"github.com/tilecast/tilecast/internal/service/web"
 	"github.com/tilecast/tilecast/pkg/its"
 )
 

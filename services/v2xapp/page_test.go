@@ -12,7 +12,7 @@ import (
 	"testing"
 	"testing/fstest"
 
-	"github.com/tilecast/tilecast/internal/web"
+	"github.com/tilecast/tilecast/internal/service/web"
 )
 
 func fetchPage(t *testing.T, cfg Config, files fs.FS, path, etag string) *httptest.ResponseRecorder {

@@ -7,8 +7,8 @@ import (
 	"github.com/gin-gonic/gin"
 	"golang.org/x/time/rate"
 
-	"github.com/tilecast/tilecast/internal/token"
-	"github.com/tilecast/tilecast/internal/web"
+	"github.com/tilecast/tilecast/internal/service/token"
+	"github.com/tilecast/tilecast/internal/service/web"
 )
 
 // quotas holds a limiter for each sensor that has reported: no more than there are tokens.

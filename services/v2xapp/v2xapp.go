@@ -12,12 +12,12 @@ import (
 
 	"github.com/gin-gonic/gin"
 
-	"github.com/tilecast/tilecast/internal/bus"
-	"github.com/tilecast/tilecast/internal/certs"
 	"github.com/tilecast/tilecast/internal/host/clock"
-	"github.com/tilecast/tilecast/internal/settings"
-	"github.com/tilecast/tilecast/internal/token"
-	"github.com/tilecast/tilecast/internal/web"
+	"github.com/tilecast/tilecast/internal/service/bus"
+	"github.com/tilecast/tilecast/internal/service/certs"
+	"github.com/tilecast/tilecast/internal/service/settings"
+	"github.com/tilecast/tilecast/internal/service/token"
+	"github.com/tilecast/tilecast/internal/service/web"
 )
 
 // Config is what a V2X app needs.

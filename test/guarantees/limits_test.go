@@ -10,8 +10,8 @@ import (
 	"github.com/mochi-mqtt/server/v2/packets"
 
 	"github.com/tilecast/tilecast/internal/host/clock"
-	"github.com/tilecast/tilecast/internal/settings"
-	"github.com/tilecast/tilecast/internal/token"
+	"github.com/tilecast/tilecast/internal/service/settings"
+	"github.com/tilecast/tilecast/internal/service/token"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/geonet"
 	"github.com/tilecast/tilecast/services/edge"

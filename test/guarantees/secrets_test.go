@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tilecast/tilecast/internal/token"
+	"github.com/tilecast/tilecast/internal/service/token"
 	"github.com/tilecast/tilecast/test/rig"
 	"github.com/tilecast/tilecast/test/testenv"
 )

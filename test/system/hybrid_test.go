@@ -11,8 +11,8 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/tilecast/tilecast/internal/service/token"
 	"github.com/tilecast/tilecast/internal/station/security"
-	"github.com/tilecast/tilecast/internal/token"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/geonet"
 	"github.com/tilecast/tilecast/pkg/its"

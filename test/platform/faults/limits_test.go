@@ -18,7 +18,7 @@ import (
 	"github.com/mochi-mqtt/server/v2/packets"
 	"golang.org/x/sys/unix"
 
-	"github.com/tilecast/tilecast/internal/token"
+	"github.com/tilecast/tilecast/internal/service/token"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/test/rig"
 	"github.com/tilecast/tilecast/test/testenv"

@@ -14,8 +14,8 @@ import (
 
 	"github.com/Azure/go-amqp"
 
-	"github.com/tilecast/tilecast/internal/certs"
 	"github.com/tilecast/tilecast/internal/interchange"
+	"github.com/tilecast/tilecast/internal/service/certs"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 	"github.com/tilecast/tilecast/test/testenv"

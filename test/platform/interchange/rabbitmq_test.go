@@ -22,7 +22,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/certs"
+	"github.com/tilecast/tilecast/internal/service/certs"
 	"github.com/tilecast/tilecast/test/testenv"
 )
 

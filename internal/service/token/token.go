@@ -8,7 +8,7 @@ import (
 	"log/slog"
 	"strings"
 
-	"github.com/tilecast/tilecast/internal/reload"
+	"github.com/tilecast/tilecast/internal/service/reload"
 )
 
 // Role says what the holder of a token may do.

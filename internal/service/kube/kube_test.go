@@ -13,7 +13,7 @@ import (
 	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
 
 	"github.com/tilecast/tilecast/internal/host/clock"
-	"github.com/tilecast/tilecast/internal/settings"
+	"github.com/tilecast/tilecast/internal/service/settings"
 	"github.com/tilecast/tilecast/test/testenv"
 )
 

@@ -10,7 +10,7 @@ import (
 	"log/slog"
 	"os"
 
-	"github.com/tilecast/tilecast/internal/reload"
+	"github.com/tilecast/tilecast/internal/service/reload"
 )
 
 // Files names a service's PEM files. The zero value means no TLS.

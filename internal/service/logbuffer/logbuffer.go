@@ -1,6 +1,6 @@
-// Package spool writes a service's log behind its back, so that a full pipe or a
+// Package logbuffer writes a service's log behind its back, so that a full pipe or a
 // slow disk delays no warning.
-package spool
+package logbuffer
 
 import (
 	"io"

@@ -18,7 +18,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/certs"
+	"github.com/tilecast/tilecast/internal/service/certs"
 )
 
 const (

@@ -20,7 +20,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/tilecast/tilecast/internal/certs"
+	"github.com/tilecast/tilecast/internal/service/certs"
 )
 
 // OpenAPI describes the routes of all services.

@@ -13,7 +13,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 
-	"github.com/tilecast/tilecast/internal/certs"
+	"github.com/tilecast/tilecast/internal/service/certs"
 )
 
 var validEdge = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)

@@ -16,7 +16,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/wait"
 	"k8s.io/apimachinery/pkg/watch"
 
-	"github.com/tilecast/tilecast/internal/settings"
+	"github.com/tilecast/tilecast/internal/service/settings"
 )
 
 // watchLifetime ends each watch, in case one has gone deaf without closing.
