@@ -7,8 +7,8 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/tilecast/tilecast/internal/bench"
-	"github.com/tilecast/tilecast/internal/chart"
+	"github.com/tilecast/tilecast/internal/lab/bench"
+	"github.com/tilecast/tilecast/internal/lab/plot"
 )
 
 func init() {
@@ -30,7 +30,7 @@ func (c *benchCommand) Run(ctx context.Context) error {
 		return bench.RunPart(ctx, c.Part, c.Rows)
 	}
 	if c.Plot != "" {
-		if err := chart.CheckPath(c.Plot); err != nil {
+		if err := plot.CheckPath(c.Plot); err != nil {
 			return fmt.Errorf("--plot: %w", err)
 		}
 	}

@@ -6,7 +6,7 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/selftest"
+	"github.com/tilecast/tilecast/internal/lab/selftest"
 	"github.com/tilecast/tilecast/internal/service/certs"
 	"github.com/tilecast/tilecast/pkg/geo"
 )

@@ -8,7 +8,7 @@ import (
 	"os"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/sim"
+	"github.com/tilecast/tilecast/internal/lab/sim"
 	"github.com/tilecast/tilecast/pkg/geo"
 )
 

@@ -7,8 +7,8 @@ import (
 	"os"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/drive"
 	"github.com/tilecast/tilecast/internal/service/certs"
+	"github.com/tilecast/tilecast/internal/vehicle"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/its"
 	"github.com/tilecast/tilecast/pkg/obu"
@@ -70,13 +70,13 @@ type obuCommand struct {
 }
 
 func (c *obuCommand) Run(ctx context.Context, log *slog.Logger) error {
-	vehicle, err := c.Vehicle.config(log)
+	unit, err := c.Vehicle.config(log)
 	if err != nil {
 		return err
 	}
-	vehicle.StationID = c.StationID
-	cfg := drive.Config{
-		Vehicle: vehicle, At: c.At, Track: c.Track, GPSD: c.GPSD, OBD: c.OBD, Speedup: c.Speedup, Drain: c.Drain,
+	unit.StationID = c.StationID
+	cfg := vehicle.Config{
+		Vehicle: unit, At: c.At, Track: c.Track, GPSD: c.GPSD, OBD: c.OBD, Speedup: c.Speedup, Drain: c.Drain,
 		Trace: c.Trace, Name: c.Name, Out: os.Stdout,
 	}
 	if c.Report != "" {
@@ -86,5 +86,5 @@ func (c *obuCommand) Run(ctx context.Context, log *slog.Logger) error {
 		}
 		cfg.Report = &obu.Hazard{Cause: cause, Relevance: c.RelevanceDistance, Validity: c.Validity}
 	}
-	return drive.Run(ctx, cfg)
+	return vehicle.Run(ctx, cfg)
 }

@@ -6,7 +6,7 @@ import (
 	"os"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/plan"
+	"github.com/tilecast/tilecast/internal/lab/plan"
 	"github.com/tilecast/tilecast/pkg/geo"
 )
 

@@ -14,9 +14,9 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/tilecast/tilecast/internal/apps"
-	"github.com/tilecast/tilecast/internal/chart"
-	"github.com/tilecast/tilecast/internal/sim"
+	"github.com/tilecast/tilecast/internal/lab/apps"
+	"github.com/tilecast/tilecast/internal/lab/plot"
+	"github.com/tilecast/tilecast/internal/lab/sim"
 	"github.com/tilecast/tilecast/pkg/geo"
 )
 
@@ -123,7 +123,7 @@ func (c *simCommand) simulate(ctx context.Context, cfg sim.Config) error {
 
 func (c *simCommand) runApplication(ctx context.Context) error {
 	if c.Plot != "" {
-		if err := chart.CheckPath(c.Plot); err != nil {
+		if err := plot.CheckPath(c.Plot); err != nil {
 			return fmt.Errorf("--plot: %w", err)
 		}
 	}

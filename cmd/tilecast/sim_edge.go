@@ -9,8 +9,8 @@ import (
 	"net"
 	"os"
 
+	"github.com/tilecast/tilecast/internal/lab/sim"
 	"github.com/tilecast/tilecast/internal/service/settings"
-	"github.com/tilecast/tilecast/internal/sim"
 	"github.com/tilecast/tilecast/internal/station/security"
 	"github.com/tilecast/tilecast/internal/wire/topic"
 	"github.com/tilecast/tilecast/services/edge"

@@ -13,8 +13,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tilecast/tilecast/internal/capture"
 	"github.com/tilecast/tilecast/internal/dissect"
+	"github.com/tilecast/tilecast/internal/dissect/capture"
 	"github.com/tilecast/tilecast/internal/station/security"
 	"github.com/tilecast/tilecast/pkg/geonet"
 	"github.com/tilecast/tilecast/test/testenv"

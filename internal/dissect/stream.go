@@ -10,7 +10,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/tilecast/tilecast/internal/capture"
+	"github.com/tilecast/tilecast/internal/dissect/capture"
 	"github.com/tilecast/tilecast/internal/host/textfile"
 	"github.com/tilecast/tilecast/internal/station/security"
 	"github.com/tilecast/tilecast/pkg/its"

@@ -12,8 +12,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tilecast/tilecast/internal/plan"
-	"github.com/tilecast/tilecast/internal/sim"
+	"github.com/tilecast/tilecast/internal/lab/plan"
+	"github.com/tilecast/tilecast/internal/lab/sim"
 	"github.com/tilecast/tilecast/test/rig"
 	"github.com/tilecast/tilecast/test/testenv"
 )

@@ -15,7 +15,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/apps"
+	"github.com/tilecast/tilecast/internal/lab/apps"
 	"github.com/tilecast/tilecast/test/testenv"
 )
 

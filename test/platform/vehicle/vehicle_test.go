@@ -15,8 +15,8 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/tilecast/tilecast/internal/lab/sim"
 	"github.com/tilecast/tilecast/internal/position"
-	"github.com/tilecast/tilecast/internal/sim"
 	"github.com/tilecast/tilecast/test/rig"
 	"github.com/tilecast/tilecast/test/testenv"
 )

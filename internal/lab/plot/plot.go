@@ -1,5 +1,5 @@
-// Package chart gives the project's plots one look, and writes them to files.
-package chart
+// Package plot gives the project's plots one look, and writes them to files.
+package plot
 
 import (
 	"bytes"
@@ -12,7 +12,7 @@ import (
 	"strconv"
 	"strings"
 
-	"gonum.org/v1/plot"
+	gonum "gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
@@ -38,11 +38,11 @@ func Faint(c color.NRGBA, opacity float64) color.NRGBA {
 }
 
 // New returns an empty plot with its title and the labels of its axes.
-func New(title, x, y string) *plot.Plot {
-	p := plot.New()
+func New(title, x, y string) *gonum.Plot {
+	p := gonum.New()
 	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = title, x, y
 	p.Title.Padding = 8
-	p.X.Tick.Marker, p.Y.Tick.Marker = plot.TickerFunc(roundTicks), plot.TickerFunc(roundTicks)
+	p.X.Tick.Marker, p.Y.Tick.Marker = gonum.TickerFunc(roundTicks), gonum.TickerFunc(roundTicks)
 	for _, f := range []*font.Font{
 		&p.Title.TextStyle.Font, &p.Legend.TextStyle.Font,
 		&p.X.Label.TextStyle.Font, &p.Y.Label.TextStyle.Font, &p.X.Tick.Label.Font, &p.Y.Tick.Label.Font,
@@ -54,7 +54,7 @@ func New(title, x, y string) *plot.Plot {
 }
 
 // roundTicks marks an axis in steps of 1, 2 or 5 times a power of ten.
-func roundTicks(low, high float64) []plot.Tick {
+func roundTicks(low, high float64) []gonum.Tick {
 	power := math.Floor(math.Log10((high - low) / 4))
 	step := math.Pow(10, power)
 	for _, factor := range []float64{2, 2.5, 2} {
@@ -62,9 +62,9 @@ func roundTicks(low, high float64) []plot.Tick {
 			step *= factor
 		}
 	}
-	var ticks []plot.Tick
+	var ticks []gonum.Tick
 	for i := int64(math.Ceil(low / step)); float64(i)*step <= high && len(ticks) < 10; i++ {
-		ticks = append(ticks, plot.Tick{Value: float64(i) * step, Label: strconv.FormatFloat(float64(i)*step, 'g', 8, 64)})
+		ticks = append(ticks, gonum.Tick{Value: float64(i) * step, Label: strconv.FormatFloat(float64(i)*step, 'g', 8, 64)})
 	}
 	return ticks
 }
@@ -82,7 +82,7 @@ func format(path string) string { return strings.ToLower(strings.TrimPrefix(file
 
 // Save draws plots side by side, each of the given size, in the format that
 // the path's extension names.
-func Save(path string, width, height vg.Length, plots ...*plot.Plot) error {
+func Save(path string, width, height vg.Length, plots ...*gonum.Plot) error {
 	if err := CheckPath(path); err != nil {
 		return err
 	}

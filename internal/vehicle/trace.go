@@ -1,4 +1,4 @@
-package drive
+package vehicle
 
 import (
 	"encoding/csv"

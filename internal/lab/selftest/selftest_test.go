@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/selftest"
+	"github.com/tilecast/tilecast/internal/lab/selftest"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/services/edge"
 	"github.com/tilecast/tilecast/test/rig"

@@ -10,11 +10,11 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"gonum.org/v1/plot"
+	gonum "gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg/draw"
 
-	"github.com/tilecast/tilecast/internal/chart"
+	"github.com/tilecast/tilecast/internal/lab/plot"
 )
 
 func writeRows(w io.Writer, rows [][]any) error {
@@ -34,22 +34,22 @@ func seeds(n int) string {
 
 // figure is a plot that keeps its faults until it is saved.
 type figure struct {
-	*plot.Plot
+	*gonum.Plot
 	fault error
 }
 
 func newFigure(title, x, y string) *figure {
-	f := &figure{Plot: chart.New(title, x, y)}
+	f := &figure{Plot: plot.New(title, x, y)}
 	grid := plotter.NewGrid()
-	grid.Vertical.Color, grid.Horizontal.Color = nil, chart.Faint(chart.Grey, 0.2)
+	grid.Vertical.Color, grid.Horizontal.Color = nil, plot.Faint(plot.Grey, 0.2)
 	f.Add(grid)
 	f.Legend.YOffs = 4
 	return f
 }
 
 type mark interface {
-	plot.Plotter
-	plot.Thumbnailer
+	gonum.Plotter
+	gonum.Thumbnailer
 }
 
 // add draws m, with an entry in the legend unless name is empty.
@@ -121,5 +121,5 @@ func save(path string, left, right *figure) error {
 	if err := errors.Join(left.fault, right.fault); err != nil {
 		return err
 	}
-	return chart.Save(path, 330, 260, left.Plot, right.Plot)
+	return plot.Save(path, 330, 260, left.Plot, right.Plot)
 }

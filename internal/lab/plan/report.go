@@ -8,12 +8,12 @@ import (
 	"strconv"
 	"text/tabwriter"
 
-	"gonum.org/v1/plot"
+	gonum "gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
-	"github.com/tilecast/tilecast/internal/chart"
+	"github.com/tilecast/tilecast/internal/lab/plot"
 )
 
 // WriteTable writes the plan for a reader.
@@ -45,13 +45,13 @@ func (p Plan) Plot(path string) error {
 		colour      color.NRGBA
 		value       func(Zoom) float64
 	}{
-		{fmt.Sprintf("Time to cross a tile at %s km/h", figure(p.Speed)), "seconds", chart.Green, func(z Zoom) float64 { return z.SecondsPerTile }},
-		{fmt.Sprintf("Load from %d vehicles", p.Vehicles), "subscriptions a second", chart.Blue, func(z Zoom) float64 { return z.SubscriptionsPerSecond }},
-		{fmt.Sprintf("Warned area outside a %g m circle", p.Radius), "percent", chart.Red, func(z Zoom) float64 { return 100 * z.OutsideShare }},
+		{fmt.Sprintf("Time to cross a tile at %s km/h", figure(p.Speed)), "seconds", plot.Green, func(z Zoom) float64 { return z.SecondsPerTile }},
+		{fmt.Sprintf("Load from %d vehicles", p.Vehicles), "subscriptions a second", plot.Blue, func(z Zoom) float64 { return z.SubscriptionsPerSecond }},
+		{fmt.Sprintf("Warned area outside a %g m circle", p.Radius), "percent", plot.Red, func(z Zoom) float64 { return 100 * z.OutsideShare }},
 	}
-	var plots []*plot.Plot
+	var plots []*gonum.Plot
 	for _, panel := range panels {
-		canvas := chart.New(panel.title, fmt.Sprintf("zoom (%d is recommended)", p.Recommended), panel.unit)
+		canvas := plot.New(panel.title, fmt.Sprintf("zoom (%d is recommended)", p.Recommended), panel.unit)
 		var labels plotter.XYLabels
 		var names []string
 		for i, z := range p.Zooms {
@@ -59,7 +59,7 @@ func (p Plan) Plot(path string) error {
 			if err != nil {
 				return err
 			}
-			bar.XMin, bar.LineStyle.Width, bar.Color = float64(i), 0, chart.Faint(panel.colour, 0.35)
+			bar.XMin, bar.LineStyle.Width, bar.Color = float64(i), 0, plot.Faint(panel.colour, 0.35)
 			if z.Zoom == p.Recommended {
 				bar.Color = panel.colour
 			}
@@ -79,5 +79,5 @@ func (p Plan) Plot(path string) error {
 		canvas.NominalX(names...)
 		plots = append(plots, canvas)
 	}
-	return chart.Save(path, 3.8*vg.Inch, 3.4*vg.Inch, plots...)
+	return plot.Save(path, 3.8*vg.Inch, 3.4*vg.Inch, plots...)
 }

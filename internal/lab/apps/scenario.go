@@ -7,7 +7,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/tilecast/tilecast/internal/traci"
+	"github.com/tilecast/tilecast/internal/lab/traci"
 	"github.com/tilecast/tilecast/pkg/geo"
 )
 

@@ -8,8 +8,8 @@ import (
 	"gonum.org/v1/plot/plotter"
 
 	"github.com/tilecast/tilecast/internal/host/clock"
+	"github.com/tilecast/tilecast/internal/lab/traci"
 	"github.com/tilecast/tilecast/internal/station/ldm"
-	"github.com/tilecast/tilecast/internal/traci"
 	"github.com/tilecast/tilecast/pkg/geo"
 )
 

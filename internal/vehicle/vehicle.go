@@ -1,6 +1,6 @@
-// Package drive runs one vehicle from a source of positions, and writes down
+// Package vehicle runs one vehicle from a source of positions, and writes down
 // what it hears.
-package drive
+package vehicle
 
 import (
 	"cmp"

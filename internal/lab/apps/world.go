@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/tilecast/tilecast/internal/host/clock"
+	"github.com/tilecast/tilecast/internal/lab/traci"
 	"github.com/tilecast/tilecast/internal/station/link"
-	"github.com/tilecast/tilecast/internal/traci"
 )
 
 // radioMetres is the range of every radio: a modest one, for a town.

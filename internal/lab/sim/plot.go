@@ -6,12 +6,12 @@ import (
 	"math"
 	"sync"
 
-	"gonum.org/v1/plot"
+	gonum "gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
-	"github.com/tilecast/tilecast/internal/chart"
+	"github.com/tilecast/tilecast/internal/lab/plot"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 )
@@ -94,7 +94,7 @@ func (d *drawing) save(path string, result Result) error {
 		return points
 	}
 	title := fmt.Sprintf("%d vehicles for %.0f s: %d of %d due warnings delivered", result.Vehicles, result.Seconds, result.Delivered, result.Due)
-	p := chart.New(title, fmt.Sprintf("km east of %.4f, %.4f", origin.Latitude, origin.Longitude), "km north")
+	p := plot.New(title, fmt.Sprintf("km east of %.4f, %.4f", origin.Latitude, origin.Longitude), "km north")
 
 	var tiles, circles []plotter.XYs
 	for tile := range d.tiles {
@@ -111,23 +111,23 @@ func (d *drawing) save(path string, result Result) error {
 		}
 		circles = append(circles, project(border...))
 	}
-	addShapes(p, "tile held", tiles, chart.Faint(chart.Blue, 0.06), chart.Faint(chart.Blue, 0.35))
-	addShapes(p, "hazard's area", circles, chart.Faint(chart.Orange, 0.2), chart.Orange)
-	addMarks(p, "route", project(d.routes...), draw.GlyphStyle{Color: chart.Grey, Radius: 0.8, Shape: draw.CircleGlyph{}})
-	addMarks(p, "warned here", project(d.warnings...), draw.GlyphStyle{Color: chart.Red, Radius: 2.2, Shape: draw.CircleGlyph{}})
-	addMarks(p, "subscribed here", project(d.subscriptions...), draw.GlyphStyle{Color: chart.Blue, Radius: 3.5, Shape: draw.TriangleGlyph{}})
+	addShapes(p, "tile held", tiles, plot.Faint(plot.Blue, 0.06), plot.Faint(plot.Blue, 0.35))
+	addShapes(p, "hazard's area", circles, plot.Faint(plot.Orange, 0.2), plot.Orange)
+	addMarks(p, "route", project(d.routes...), draw.GlyphStyle{Color: plot.Grey, Radius: 0.8, Shape: draw.CircleGlyph{}})
+	addMarks(p, "warned here", project(d.warnings...), draw.GlyphStyle{Color: plot.Red, Radius: 2.2, Shape: draw.CircleGlyph{}})
+	addMarks(p, "subscribed here", project(d.subscriptions...), draw.GlyphStyle{Color: plot.Blue, Radius: 3.5, Shape: draw.TriangleGlyph{}})
 
 	// The legend gets the strip to the right of the map.
 	const width, height, legendShare = 9.5 * vg.Inch, 7.5 * vg.Inch, 0.2
-	inner := p.DataCanvas(draw.Canvas{Rectangle: vg.Rectangle{Max: vg.Point{X: width - 2*chart.Pad, Y: height - 2*chart.Pad}}}).Size()
+	inner := p.DataCanvas(draw.Canvas{Rectangle: vg.Rectangle{Max: vg.Point{X: width - 2*plot.Pad, Y: height - 2*plot.Pad}}}).Size()
 	scale := 1.04 * max((p.X.Max-p.X.Min)/float64(inner.X*(1-legendShare)), (p.Y.Max-p.Y.Min)/float64(inner.Y), 1e-4)
 	x, y := (p.X.Min+p.X.Max)/2-scale*float64(inner.X)*(1-legendShare)/2, (p.Y.Min+p.Y.Max)/2-scale*float64(inner.Y)/2
 	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = x, x+scale*float64(inner.X), y, y+scale*float64(inner.Y)
 	p.Legend.Top, p.Legend.Padding = true, 4
-	return chart.Save(path, width, height, p)
+	return plot.Save(path, width, height, p)
 }
 
-func addShapes(p *plot.Plot, name string, outlines []plotter.XYs, fill, line color.Color) {
+func addShapes(p *gonum.Plot, name string, outlines []plotter.XYs, fill, line color.Color) {
 	for i, outline := range outlines {
 		shape := &plotter.Polygon{XYs: []plotter.XYs{outline}, Color: fill, LineStyle: draw.LineStyle{Color: line, Width: 0.6}}
 		if p.Add(shape); i == 0 {
@@ -136,7 +136,7 @@ func addShapes(p *plot.Plot, name string, outlines []plotter.XYs, fill, line col
 	}
 }
 
-func addMarks(p *plot.Plot, name string, points plotter.XYs, style draw.GlyphStyle) {
+func addMarks(p *gonum.Plot, name string, points plotter.XYs, style draw.GlyphStyle) {
 	if len(points) > 0 {
 		marks := &plotter.Scatter{XYs: points, GlyphStyle: style}
 		p.Add(marks)

@@ -14,8 +14,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/chart"
-	"github.com/tilecast/tilecast/internal/drive"
+	"github.com/tilecast/tilecast/internal/lab/plot"
+	onboard "github.com/tilecast/tilecast/internal/vehicle"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/obu"
 )
@@ -105,7 +105,7 @@ func (cfg Config) validate() error {
 		return errors.New("--edge: want the http:// or https:// URL to report hazards to, or --hazard-every 0 for none")
 	}
 	if cfg.Plot != "" {
-		if err := chart.CheckPath(cfg.Plot); err != nil {
+		if err := plot.CheckPath(cfg.Plot); err != nil {
 			return fmt.Errorf("--plot: %w", err)
 		}
 	}
@@ -118,7 +118,7 @@ type run struct {
 	fleet   *fleet
 	judge   *judge
 	drawing *drawing
-	trace   *drive.Trace
+	trace   *onboard.Trace
 }
 
 var errTimeUp = errors.New("the time is up")
@@ -149,7 +149,7 @@ func Run(ctx context.Context, cfg Config) (result Result, err error) {
 			return result, fmt.Errorf("--edge is not ready: %w", err)
 		}
 	}
-	if r.trace, err = drive.CreateTrace(cfg.Trace, append([]string{cfg.SUMO}, cfg.Tracks...)...); err != nil {
+	if r.trace, err = onboard.CreateTrace(cfg.Trace, append([]string{cfg.SUMO}, cfg.Tracks...)...); err != nil {
 		return result, err
 	}
 	defer func() { err = errors.Join(err, r.trace.Close()) }()

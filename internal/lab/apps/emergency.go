@@ -9,10 +9,10 @@ import (
 
 	"gonum.org/v1/plot/plotter"
 
-	"github.com/tilecast/tilecast/internal/chart"
+	"github.com/tilecast/tilecast/internal/lab/plot"
+	"github.com/tilecast/tilecast/internal/lab/traci"
 	"github.com/tilecast/tilecast/internal/position"
 	"github.com/tilecast/tilecast/internal/station/ldm"
-	"github.com/tilecast/tilecast/internal/traci"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/its"
 )
@@ -140,11 +140,11 @@ func (r *EmergencyResult) Plot(path string) error {
 		return all
 	}
 	along := newFigure("The ambulance's speed, for each seed", "place on the road (m)", "km/h")
-	along.lines("without CAMs", profiles(r.without), chart.Faint(chart.Grey, 0.5))
-	along.lines("vehicles make way", profiles(r.with), chart.Faint(chart.Blue, 0.5))
+	along.lines("without CAMs", profiles(r.without), plot.Faint(plot.Grey, 0.5))
+	along.lines("vehicles make way", profiles(r.with), plot.Faint(plot.Blue, 0.5))
 	means := newFigure("Its mean speed", "seed", "km/h")
-	means.dots("without CAMs", r.Without.BySeed, chart.Grey)
-	means.dots("vehicles make way", r.With.BySeed, chart.Blue)
+	means.dots("without CAMs", r.Without.BySeed, plot.Grey)
+	means.dots("vehicles make way", r.With.BySeed, plot.Blue)
 	means.Y.Min, means.Y.Max = 0, along.Y.Max
 	return save(path, along, means)
 }

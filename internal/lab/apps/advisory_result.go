@@ -6,7 +6,7 @@ import (
 	"io"
 	"slices"
 
-	"github.com/tilecast/tilecast/internal/chart"
+	"github.com/tilecast/tilecast/internal/lab/plot"
 )
 
 // AdvisoryResult is what the speed advisory changed.
@@ -77,9 +77,9 @@ func (r *AdvisoryResult) WriteTable(w io.Writer) error {
 func (r *AdvisoryResult) Plot(path string) error {
 	const near, far = zoneCentre - zoneRadius, zoneCentre + zoneRadius
 	speeds := newFigure("Speed of each vehicle", "place on the road (m)", "km/h")
-	speeds.box("zone", near, 0, far, 60, chart.Faint(chart.Orange, 0.2))
-	speeds.lines("without", r.firstWithout.speeds, chart.Faint(chart.Grey, 0.6))
-	speeds.lines("with the advisory", r.firstWith.speeds, chart.Faint(chart.Blue, 0.6))
+	speeds.box("zone", near, 0, far, 60, plot.Faint(plot.Orange, 0.2))
+	speeds.lines("without", r.firstWithout.speeds, plot.Faint(plot.Grey, 0.6))
+	speeds.lines("with the advisory", r.firstWith.speeds, plot.Faint(plot.Blue, 0.6))
 
 	places := newFigure("The roadside unit sends while it hears CAMs", "time (s)", "place on the road (m)")
 	for i, b := range r.Broadcasts {
@@ -87,8 +87,8 @@ func (r *AdvisoryResult) Plot(path string) error {
 		if i > 0 {
 			name = ""
 		}
-		places.box(name, b.FirstDENM, near, b.LastDENM, far, chart.Faint(chart.Orange, 0.4))
+		places.box(name, b.FirstDENM, near, b.LastDENM, far, plot.Faint(plot.Orange, 0.4))
 	}
-	places.lines("vehicles", r.firstWith.places, chart.Faint(chart.Blue, 0.6))
+	places.lines("vehicles", r.firstWith.places, plot.Faint(plot.Blue, 0.6))
 	return save(path, speeds, places)
 }

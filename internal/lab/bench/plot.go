@@ -5,12 +5,12 @@ import (
 	"image/color"
 	"slices"
 
-	"gonum.org/v1/plot"
+	gonum "gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 
-	"github.com/tilecast/tilecast/internal/chart"
+	"github.com/tilecast/tilecast/internal/lab/plot"
 )
 
 // mostPanels keeps the plot readable on a page.
@@ -18,7 +18,7 @@ const mostPanels = 4
 
 // Plot draws the medians of the first rows in which contenders were timed side by side.
 func (r Result) Plot(path string) error {
-	var panels []*plot.Plot
+	var panels []*gonum.Plot
 	for _, row := range r.Rows {
 		if len(row.Figures) < 2 || row.Figures[0].P50 == 0 || len(panels) == mostPanels {
 			continue
@@ -32,11 +32,11 @@ func (r Result) Plot(path string) error {
 	if panels == nil {
 		return errors.New("none of these rows compares times")
 	}
-	return chart.Save(path, 270, 190, panels...)
+	return plot.Save(path, 270, 190, panels...)
 }
 
-func (r Row) panel() (*plot.Plot, error) {
-	p := chart.New(r.Name, "ms until the last vehicle, median", "")
+func (r Row) panel() (*gonum.Plot, error) {
+	p := plot.New(r.Name, "ms until the last vehicle, median", "")
 	var names []string
 	var values plotter.XYLabels
 	for _, f := range slices.Backward(r.Figures) {
@@ -66,9 +66,9 @@ func (r Row) panel() (*plot.Plot, error) {
 func colour(contender string) color.Color {
 	switch contender {
 	case ours:
-		return chart.Blue
+		return plot.Blue
 	case floor:
-		return chart.Grey
+		return plot.Grey
 	}
-	return chart.Orange
+	return plot.Orange
 }

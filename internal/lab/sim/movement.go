@@ -10,8 +10,8 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/tilecast/tilecast/internal/lab/traci"
 	"github.com/tilecast/tilecast/internal/position"
-	"github.com/tilecast/tilecast/internal/traci"
 	"github.com/tilecast/tilecast/pkg/geo"
 )
 

@@ -6,7 +6,7 @@ import (
 	"io"
 	"math"
 
-	"github.com/tilecast/tilecast/internal/chart"
+	"github.com/tilecast/tilecast/internal/lab/plot"
 )
 
 // SignalsResult is what the traffic manager gained over other lights.
@@ -69,17 +69,17 @@ func (r *SignalsResult) Plot(path string) error {
 		colour color.NRGBA
 		of     func(SignalsPoint) Speeds
 	}{
-		{"traffic manager", chart.Blue, func(p SignalsPoint) Speeds { return p.Managed }},
-		{"actuated", chart.Green, func(p SignalsPoint) Speeds { return p.Actuated }},
-		{"fixed 20 s", chart.Orange, func(p SignalsPoint) Speeds { return p.FixedShort }},
-		{"fixed 40 s", chart.Grey, func(p SignalsPoint) Speeds { return p.Fixed }},
+		{"traffic manager", plot.Blue, func(p SignalsPoint) Speeds { return p.Managed }},
+		{"actuated", plot.Green, func(p SignalsPoint) Speeds { return p.Actuated }},
+		{"fixed 20 s", plot.Orange, func(p SignalsPoint) Speeds { return p.FixedShort }},
+		{"fixed 40 s", plot.Grey, func(p SignalsPoint) Speeds { return p.Fixed }},
 	} {
 		var speed, gain curve
 		for _, p := range r.Sweep {
 			speed.add(float64(p.Vehicles), series.of(p).Mean, series.of(p).Deviation)
 			gain.add(float64(p.Vehicles), p.Managed.gainOver(series.of(p)), 0)
 		}
-		if speeds.curve(series.name, speed, series.colour); series.colour != chart.Blue {
+		if speeds.curve(series.name, speed, series.colour); series.colour != plot.Blue {
 			gains.curve("over "+series.name, gain, series.colour)
 		}
 	}

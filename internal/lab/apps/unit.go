@@ -4,13 +4,13 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/tilecast/tilecast/internal/lab/traci"
 	"github.com/tilecast/tilecast/internal/position"
 	"github.com/tilecast/tilecast/internal/station"
 	"github.com/tilecast/tilecast/internal/station/ca"
 	"github.com/tilecast/tilecast/internal/station/den"
 	"github.com/tilecast/tilecast/internal/station/ldm"
 	"github.com/tilecast/tilecast/internal/station/link"
-	"github.com/tilecast/tilecast/internal/traci"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/its"
 )
