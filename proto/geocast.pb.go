@@ -73,7 +73,7 @@ func (x Area_Shape) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Area_Shape.Descriptor instead.
 func (Area_Shape) EnumDescriptor() ([]byte, []int) {
-	return file_geocast_proto_rawDescGZIP(), []int{3, 0}
+	return file_geocast_proto_rawDescGZIP(), []int{7, 0}
 }
 
 // Geocast is one revision of a warning, with where it applies. It is published
@@ -102,9 +102,25 @@ type Geocast struct {
 	Id string `protobuf:"bytes,10,opt,name=id,proto3" json:"id,omitempty"`
 	// When the report arrived, in Unix microseconds; 0 on a warning that is published anew.
 	ReportedAt int64 `protobuf:"varint,11,opt,name=reported_at,json=reportedAt,proto3" json:"reported_at,omitempty"`
-	// The sender's term as leader, where stacks elect one. The broker ignores a
-	// lower term than it has seen, 0 aside. A geocast without a key only states its term.
-	Term          uint64 `protobuf:"varint,12,opt,name=term,proto3" json:"term,omitempty"`
+	// The sender's term as leader, where stacks elect one. The broker refuses a
+	// lower term than it has heard in the last seconds, 0 aside.
+	Term uint64 `protobuf:"varint,12,opt,name=term,proto3" json:"term,omitempty"`
+	// Names one connection of a stack. Where it is set, the broker answers with a
+	// Receipt on "stack/receipt/<sender>". A geocast with a sender and no key is a
+	// heartbeat, which a leading stack sends twice a second.
+	Sender string `protobuf:"bytes,13,opt,name=sender,proto3" json:"sender,omitempty"`
+	// Comes back in the Receipt. 0 asks for none.
+	Serial uint64 `protobuf:"varint,14,opt,name=serial,proto3" json:"serial,omitempty"`
+	// Unix milliseconds, where an earlier revision is valid for longer than this
+	// one. Until then the broker remembers the revision, and refuses older ones.
+	KeepUntil int64 `protobuf:"varint,15,opt,name=keep_until,json=keepUntil,proto3" json:"keep_until,omitempty"`
+	// The revision is in the stack's store.
+	Stored bool `protobuf:"varint,16,opt,name=stored,proto3" json:"stored,omitempty"`
+	// Without a key: revisions that have been stored since they were published.
+	NowStored []*Revision `protobuf:"bytes,17,rep,name=now_stored,json=nowStored,proto3" json:"now_stored,omitempty"`
+	// What the stack needs, beside the fields above, to take the event up again.
+	// The broker keeps it and does not read it.
+	Record        []byte `protobuf:"bytes,18,opt,name=record,proto3" json:"record,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -223,6 +239,292 @@ func (x *Geocast) GetTerm() uint64 {
 	return 0
 }
 
+func (x *Geocast) GetSender() string {
+	if x != nil {
+		return x.Sender
+	}
+	return ""
+}
+
+func (x *Geocast) GetSerial() uint64 {
+	if x != nil {
+		return x.Serial
+	}
+	return 0
+}
+
+func (x *Geocast) GetKeepUntil() int64 {
+	if x != nil {
+		return x.KeepUntil
+	}
+	return 0
+}
+
+func (x *Geocast) GetStored() bool {
+	if x != nil {
+		return x.Stored
+	}
+	return false
+}
+
+func (x *Geocast) GetNowStored() []*Revision {
+	if x != nil {
+		return x.NowStored
+	}
+	return nil
+}
+
+func (x *Geocast) GetRecord() []byte {
+	if x != nil {
+		return x.Record
+	}
+	return nil
+}
+
+// Revision names one revision of a warning.
+type Revision struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Key           string                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	Revision      uint64                 `protobuf:"varint,2,opt,name=revision,proto3" json:"revision,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Revision) Reset() {
+	*x = Revision{}
+	mi := &file_geocast_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Revision) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Revision) ProtoMessage() {}
+
+func (x *Revision) ProtoReflect() protoreflect.Message {
+	mi := &file_geocast_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Revision.ProtoReflect.Descriptor instead.
+func (*Revision) Descriptor() ([]byte, []int) {
+	return file_geocast_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Revision) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
+func (x *Revision) GetRevision() uint64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
+// Receipt is the broker's answer to a Geocast, in binary.
+type Receipt struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Serial uint64                 `protobuf:"varint,1,opt,name=serial,proto3" json:"serial,omitempty"`
+	// Empty if the broker took it. Otherwise the reason under which it was counted.
+	Refusal string `protobuf:"bytes,2,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	// The term that the broker holds to.
+	Term uint64 `protobuf:"varint,3,opt,name=term,proto3" json:"term,omitempty"`
+	// In answer to a heartbeat: geocasts that the broker has had from other
+	// senders, and has not yet shown to this one. They lack the JSON payloads.
+	Held []*Geocast `protobuf:"bytes,4,rep,name=held,proto3" json:"held,omitempty"`
+	// There are more such, which the next heartbeat brings.
+	More          bool `protobuf:"varint,5,opt,name=more,proto3" json:"more,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Receipt) Reset() {
+	*x = Receipt{}
+	mi := &file_geocast_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Receipt) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Receipt) ProtoMessage() {}
+
+func (x *Receipt) ProtoReflect() protoreflect.Message {
+	mi := &file_geocast_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Receipt.ProtoReflect.Descriptor instead.
+func (*Receipt) Descriptor() ([]byte, []int) {
+	return file_geocast_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Receipt) GetSerial() uint64 {
+	if x != nil {
+		return x.Serial
+	}
+	return 0
+}
+
+func (x *Receipt) GetRefusal() string {
+	if x != nil {
+		return x.Refusal
+	}
+	return ""
+}
+
+func (x *Receipt) GetTerm() uint64 {
+	if x != nil {
+		return x.Term
+	}
+	return 0
+}
+
+func (x *Receipt) GetHeld() []*Geocast {
+	if x != nil {
+		return x.Held
+	}
+	return nil
+}
+
+func (x *Receipt) GetMore() bool {
+	if x != nil {
+		return x.More
+	}
+	return false
+}
+
+// Uplink is a vehicle's packet with who sent it. The broker publishes it on
+// "stack/uplink", in binary, for each message on "uplink".
+type Uplink struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Set for a DENM, which the broker offers again until an UplinkAck names it.
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// The name of the sender's token; empty for the service login.
+	Token         string `protobuf:"bytes,2,opt,name=token,proto3" json:"token,omitempty"`
+	Packet        []byte `protobuf:"bytes,3,opt,name=packet,proto3" json:"packet,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Uplink) Reset() {
+	*x = Uplink{}
+	mi := &file_geocast_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Uplink) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Uplink) ProtoMessage() {}
+
+func (x *Uplink) ProtoReflect() protoreflect.Message {
+	mi := &file_geocast_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Uplink.ProtoReflect.Descriptor instead.
+func (*Uplink) Descriptor() ([]byte, []int) {
+	return file_geocast_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Uplink) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *Uplink) GetToken() string {
+	if x != nil {
+		return x.Token
+	}
+	return ""
+}
+
+func (x *Uplink) GetPacket() []byte {
+	if x != nil {
+		return x.Packet
+	}
+	return nil
+}
+
+// UplinkAck says, on "stack/uplink/ack", that the stack has dealt with packets.
+type UplinkAck struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Ids           []string               `protobuf:"bytes,1,rep,name=ids,proto3" json:"ids,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UplinkAck) Reset() {
+	*x = UplinkAck{}
+	mi := &file_geocast_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UplinkAck) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UplinkAck) ProtoMessage() {}
+
+func (x *UplinkAck) ProtoReflect() protoreflect.Message {
+	mi := &file_geocast_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UplinkAck.ProtoReflect.Descriptor instead.
+func (*UplinkAck) Descriptor() ([]byte, []int) {
+	return file_geocast_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *UplinkAck) GetIds() []string {
+	if x != nil {
+		return x.Ids
+	}
+	return nil
+}
+
 // Payloads are the forms of one warning. An empty one is not sent.
 type Payloads struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -231,14 +533,16 @@ type Payloads struct {
 	// For "uper/denm/<tile>": the bare DENM.
 	Uper []byte `protobuf:"bytes,2,opt,name=uper,proto3" json:"uper,omitempty"`
 	// For "json/denm/<tile>": the DENM as JER.
-	Json          []byte `protobuf:"bytes,3,opt,name=json,proto3" json:"json,omitempty"`
+	Json []byte `protobuf:"bytes,3,opt,name=json,proto3" json:"json,omitempty"`
+	// For "geojson/denm/<tile>": a GeoJSON Feature in plain units.
+	Geojson       []byte `protobuf:"bytes,4,opt,name=geojson,proto3" json:"geojson,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Payloads) Reset() {
 	*x = Payloads{}
-	mi := &file_geocast_proto_msgTypes[1]
+	mi := &file_geocast_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -250,7 +554,7 @@ func (x *Payloads) String() string {
 func (*Payloads) ProtoMessage() {}
 
 func (x *Payloads) ProtoReflect() protoreflect.Message {
-	mi := &file_geocast_proto_msgTypes[1]
+	mi := &file_geocast_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -263,7 +567,7 @@ func (x *Payloads) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Payloads.ProtoReflect.Descriptor instead.
 func (*Payloads) Descriptor() ([]byte, []int) {
-	return file_geocast_proto_rawDescGZIP(), []int{1}
+	return file_geocast_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Payloads) GetGeonetworking() []byte {
@@ -287,6 +591,13 @@ func (x *Payloads) GetJson() []byte {
 	return nil
 }
 
+func (x *Payloads) GetGeojson() []byte {
+	if x != nil {
+		return x.Geojson
+	}
+	return nil
+}
+
 // Place is an area, or else tiles.
 type Place struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -298,7 +609,7 @@ type Place struct {
 
 func (x *Place) Reset() {
 	*x = Place{}
-	mi := &file_geocast_proto_msgTypes[2]
+	mi := &file_geocast_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -310,7 +621,7 @@ func (x *Place) String() string {
 func (*Place) ProtoMessage() {}
 
 func (x *Place) ProtoReflect() protoreflect.Message {
-	mi := &file_geocast_proto_msgTypes[2]
+	mi := &file_geocast_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -323,7 +634,7 @@ func (x *Place) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Place.ProtoReflect.Descriptor instead.
 func (*Place) Descriptor() ([]byte, []int) {
-	return file_geocast_proto_rawDescGZIP(), []int{2}
+	return file_geocast_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Place) GetArea() *Area {
@@ -362,7 +673,7 @@ type Area struct {
 
 func (x *Area) Reset() {
 	*x = Area{}
-	mi := &file_geocast_proto_msgTypes[3]
+	mi := &file_geocast_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -374,7 +685,7 @@ func (x *Area) String() string {
 func (*Area) ProtoMessage() {}
 
 func (x *Area) ProtoReflect() protoreflect.Message {
-	mi := &file_geocast_proto_msgTypes[3]
+	mi := &file_geocast_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -387,7 +698,7 @@ func (x *Area) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Area.ProtoReflect.Descriptor instead.
 func (*Area) Descriptor() ([]byte, []int) {
-	return file_geocast_proto_rawDescGZIP(), []int{3}
+	return file_geocast_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Area) GetShape() Area_Shape {
@@ -457,7 +768,7 @@ type Line struct {
 
 func (x *Line) Reset() {
 	*x = Line{}
-	mi := &file_geocast_proto_msgTypes[4]
+	mi := &file_geocast_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -469,7 +780,7 @@ func (x *Line) String() string {
 func (*Line) ProtoMessage() {}
 
 func (x *Line) ProtoReflect() protoreflect.Message {
-	mi := &file_geocast_proto_msgTypes[4]
+	mi := &file_geocast_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -482,7 +793,7 @@ func (x *Line) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Line.ProtoReflect.Descriptor instead.
 func (*Line) Descriptor() ([]byte, []int) {
-	return file_geocast_proto_rawDescGZIP(), []int{4}
+	return file_geocast_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Line) GetDegrees() []float64 {
@@ -496,7 +807,7 @@ var File_geocast_proto protoreflect.FileDescriptor
 
 const file_geocast_proto_rawDesc = "" +
 	"\n" +
-	"\rgeocast.proto\x12\btilecast\"\xdd\x02\n" +
+	"\rgeocast.proto\x12\btilecast\"\x8f\x04\n" +
 	"\aGeocast\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x04R\brevision\x12\x16\n" +
@@ -511,11 +822,35 @@ const file_geocast_proto_rawDesc = "" +
 	" \x01(\tR\x02id\x12\x1f\n" +
 	"\vreported_at\x18\v \x01(\x03R\n" +
 	"reportedAt\x12\x12\n" +
-	"\x04term\x18\f \x01(\x04R\x04term\"X\n" +
+	"\x04term\x18\f \x01(\x04R\x04term\x12\x16\n" +
+	"\x06sender\x18\r \x01(\tR\x06sender\x12\x16\n" +
+	"\x06serial\x18\x0e \x01(\x04R\x06serial\x12\x1d\n" +
+	"\n" +
+	"keep_until\x18\x0f \x01(\x03R\tkeepUntil\x12\x16\n" +
+	"\x06stored\x18\x10 \x01(\bR\x06stored\x121\n" +
+	"\n" +
+	"now_stored\x18\x11 \x03(\v2\x12.tilecast.RevisionR\tnowStored\x12\x16\n" +
+	"\x06record\x18\x12 \x01(\fR\x06record\"8\n" +
+	"\bRevision\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x1a\n" +
+	"\brevision\x18\x02 \x01(\x04R\brevision\"\x8a\x01\n" +
+	"\aReceipt\x12\x16\n" +
+	"\x06serial\x18\x01 \x01(\x04R\x06serial\x12\x18\n" +
+	"\arefusal\x18\x02 \x01(\tR\arefusal\x12\x12\n" +
+	"\x04term\x18\x03 \x01(\x04R\x04term\x12%\n" +
+	"\x04held\x18\x04 \x03(\v2\x11.tilecast.GeocastR\x04held\x12\x12\n" +
+	"\x04more\x18\x05 \x01(\bR\x04more\"F\n" +
+	"\x06Uplink\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +
+	"\x05token\x18\x02 \x01(\tR\x05token\x12\x16\n" +
+	"\x06packet\x18\x03 \x01(\fR\x06packet\"\x1d\n" +
+	"\tUplinkAck\x12\x10\n" +
+	"\x03ids\x18\x01 \x03(\tR\x03ids\"r\n" +
 	"\bPayloads\x12$\n" +
 	"\rgeonetworking\x18\x01 \x01(\fR\rgeonetworking\x12\x12\n" +
 	"\x04uper\x18\x02 \x01(\fR\x04uper\x12\x12\n" +
-	"\x04json\x18\x03 \x01(\fR\x04json\"A\n" +
+	"\x04json\x18\x03 \x01(\fR\x04json\x12\x18\n" +
+	"\ageojson\x18\x04 \x01(\fR\ageojson\"A\n" +
 	"\x05Place\x12\"\n" +
 	"\x04area\x18\x01 \x01(\v2\x0e.tilecast.AreaR\x04area\x12\x14\n" +
 	"\x05tiles\x18\x02 \x03(\tR\x05tiles\"\xc4\x02\n" +
@@ -551,27 +886,33 @@ func file_geocast_proto_rawDescGZIP() []byte {
 }
 
 var file_geocast_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_geocast_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_geocast_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_geocast_proto_goTypes = []any{
-	(Area_Shape)(0),  // 0: tilecast.Area.Shape
-	(*Geocast)(nil),  // 1: tilecast.Geocast
-	(*Payloads)(nil), // 2: tilecast.Payloads
-	(*Place)(nil),    // 3: tilecast.Place
-	(*Area)(nil),     // 4: tilecast.Area
-	(*Line)(nil),     // 5: tilecast.Line
+	(Area_Shape)(0),   // 0: tilecast.Area.Shape
+	(*Geocast)(nil),   // 1: tilecast.Geocast
+	(*Revision)(nil),  // 2: tilecast.Revision
+	(*Receipt)(nil),   // 3: tilecast.Receipt
+	(*Uplink)(nil),    // 4: tilecast.Uplink
+	(*UplinkAck)(nil), // 5: tilecast.UplinkAck
+	(*Payloads)(nil),  // 6: tilecast.Payloads
+	(*Place)(nil),     // 7: tilecast.Place
+	(*Area)(nil),      // 8: tilecast.Area
+	(*Line)(nil),      // 9: tilecast.Line
 }
 var file_geocast_proto_depIdxs = []int32{
-	4, // 0: tilecast.Geocast.area:type_name -> tilecast.Area
-	2, // 1: tilecast.Geocast.payloads:type_name -> tilecast.Payloads
-	3, // 2: tilecast.Geocast.former:type_name -> tilecast.Place
-	4, // 3: tilecast.Place.area:type_name -> tilecast.Area
-	0, // 4: tilecast.Area.shape:type_name -> tilecast.Area.Shape
-	5, // 5: tilecast.Area.lines:type_name -> tilecast.Line
-	6, // [6:6] is the sub-list for method output_type
-	6, // [6:6] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	8, // 0: tilecast.Geocast.area:type_name -> tilecast.Area
+	6, // 1: tilecast.Geocast.payloads:type_name -> tilecast.Payloads
+	7, // 2: tilecast.Geocast.former:type_name -> tilecast.Place
+	2, // 3: tilecast.Geocast.now_stored:type_name -> tilecast.Revision
+	1, // 4: tilecast.Receipt.held:type_name -> tilecast.Geocast
+	8, // 5: tilecast.Place.area:type_name -> tilecast.Area
+	0, // 6: tilecast.Area.shape:type_name -> tilecast.Area.Shape
+	9, // 7: tilecast.Area.lines:type_name -> tilecast.Line
+	8, // [8:8] is the sub-list for method output_type
+	8, // [8:8] is the sub-list for method input_type
+	8, // [8:8] is the sub-list for extension type_name
+	8, // [8:8] is the sub-list for extension extendee
+	0, // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_geocast_proto_init() }
@@ -585,7 +926,7 @@ func file_geocast_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_geocast_proto_rawDesc), len(file_geocast_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   5,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

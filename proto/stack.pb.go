@@ -90,21 +90,27 @@ const (
 	Ack_LIMIT Ack_Outcome = 8
 	// It may not be stored or published: try again.
 	Ack_UNAVAILABLE Ack_Outcome = 9
+	// By the stack's clock it came too late, and changed nothing.
+	Ack_LATE Ack_Outcome = 10
+	// The id was cancelled as a false alarm, and is refused until expiry.
+	Ack_SUPPRESSED Ack_Outcome = 11
 )
 
 // Enum value maps for Ack_Outcome.
 var (
 	Ack_Outcome_name = map[int32]string{
-		0: "OUTCOME_UNSPECIFIED",
-		1: "CREATED",
-		2: "UPDATED",
-		3: "UNCHANGED",
-		4: "CANCELLED",
-		5: "NEGATED",
-		6: "INVALID",
-		7: "NOT_FOUND",
-		8: "LIMIT",
-		9: "UNAVAILABLE",
+		0:  "OUTCOME_UNSPECIFIED",
+		1:  "CREATED",
+		2:  "UPDATED",
+		3:  "UNCHANGED",
+		4:  "CANCELLED",
+		5:  "NEGATED",
+		6:  "INVALID",
+		7:  "NOT_FOUND",
+		8:  "LIMIT",
+		9:  "UNAVAILABLE",
+		10: "LATE",
+		11: "SUPPRESSED",
 	}
 	Ack_Outcome_value = map[string]int32{
 		"OUTCOME_UNSPECIFIED": 0,
@@ -117,6 +123,8 @@ var (
 		"NOT_FOUND":           7,
 		"LIMIT":               8,
 		"UNAVAILABLE":         9,
+		"LATE":                10,
+		"SUPPRESSED":          11,
 	}
 )
 
@@ -144,7 +152,7 @@ func (x Ack_Outcome) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Ack_Outcome.Descriptor instead.
 func (Ack_Outcome) EnumDescriptor() ([]byte, []int) {
-	return file_stack_proto_rawDescGZIP(), []int{8, 0}
+	return file_stack_proto_rawDescGZIP(), []int{10, 0}
 }
 
 type Event_Source int32
@@ -201,7 +209,7 @@ func (x Event_Source) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Event_Source.Descriptor instead.
 func (Event_Source) EnumDescriptor() ([]byte, []int) {
-	return file_stack_proto_rawDescGZIP(), []int{11, 0}
+	return file_stack_proto_rawDescGZIP(), []int{13, 0}
 }
 
 // Request asks the stack to trigger, update or terminate an event. It is
@@ -225,9 +233,25 @@ type Request struct {
 	// Where it goes if there is no area. With neither, relevanceDistance decides.
 	Topics []string `protobuf:"bytes,11,rep,name=topics,proto3" json:"topics,omitempty"`
 	// When the report arrived, in Unix microseconds, for the latency metric.
-	ReportedAt    int64 `protobuf:"varint,12,opt,name=reported_at,json=reportedAt,proto3" json:"reported_at,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	ReportedAt int64 `protobuf:"varint,12,opt,name=reported_at,json=reportedAt,proto3" json:"reported_at,omitempty"`
+	// When the request was sent and when its sender stops waiting, in Unix
+	// microseconds by the stack's clock. Outside that time it gets LATE. 0 is no limit.
+	SentAt   int64 `protobuf:"varint,13,opt,name=sent_at,json=sentAt,proto3" json:"sent_at,omitempty"`
+	Deadline int64 `protobuf:"varint,14,opt,name=deadline,proto3" json:"deadline,omitempty"`
+	// The sensor's limit on new and changed events, for each second. 0 is none.
+	Rate uint32 `protobuf:"varint,15,opt,name=rate,proto3" json:"rate,omitempty"`
+	// Part of a load of many events, as from a feed, which has an allowance of its own.
+	Bulk bool `protobuf:"varint,16,opt,name=bulk,proto3" json:"bulk,omitempty"`
+	// With TERMINATE: for so many seconds the id is refused with SUPPRESSED.
+	Suppress uint32 `protobuf:"varint,17,opt,name=suppress,proto3" json:"suppress,omitempty"`
+	// What the road map adds to the request. It never counts as a change by itself.
+	Road *Road `protobuf:"bytes,18,opt,name=road,proto3" json:"road,omitempty"`
+	// The map's answer is still to come: the event keeps its road if it has not moved.
+	RoadPending bool `protobuf:"varint,19,opt,name=road_pending,json=roadPending,proto3" json:"road_pending,omitempty"`
+	// With UPDATE: carried out only if this is the event's referenceTime, else NOT_FOUND.
+	IfReferenceTime uint64 `protobuf:"varint,20,opt,name=if_reference_time,json=ifReferenceTime,proto3" json:"if_reference_time,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Request) Reset() {
@@ -344,6 +368,168 @@ func (x *Request) GetReportedAt() int64 {
 	return 0
 }
 
+func (x *Request) GetSentAt() int64 {
+	if x != nil {
+		return x.SentAt
+	}
+	return 0
+}
+
+func (x *Request) GetDeadline() int64 {
+	if x != nil {
+		return x.Deadline
+	}
+	return 0
+}
+
+func (x *Request) GetRate() uint32 {
+	if x != nil {
+		return x.Rate
+	}
+	return 0
+}
+
+func (x *Request) GetBulk() bool {
+	if x != nil {
+		return x.Bulk
+	}
+	return false
+}
+
+func (x *Request) GetSuppress() uint32 {
+	if x != nil {
+		return x.Suppress
+	}
+	return 0
+}
+
+func (x *Request) GetRoad() *Road {
+	if x != nil {
+		return x.Road
+	}
+	return nil
+}
+
+func (x *Request) GetRoadPending() bool {
+	if x != nil {
+		return x.RoadPending
+	}
+	return false
+}
+
+func (x *Request) GetIfReferenceTime() uint64 {
+	if x != nil {
+		return x.IfReferenceTime
+	}
+	return 0
+}
+
+// Road is what a road map says of an event. Each part is used where the request lacks it.
+type Road struct {
+	state                     protoimpl.MessageState `protogen:"open.v1"`
+	Traces                    []*Path                `protobuf:"bytes,1,rep,name=traces,proto3" json:"traces,omitempty"`
+	RoadType                  *uint32                `protobuf:"varint,2,opt,name=road_type,json=roadType,proto3,oneof" json:"road_type,omitempty"`
+	RelevanceTrafficDirection *uint32                `protobuf:"varint,3,opt,name=relevance_traffic_direction,json=relevanceTrafficDirection,proto3,oneof" json:"relevance_traffic_direction,omitempty"`
+	unknownFields             protoimpl.UnknownFields
+	sizeCache                 protoimpl.SizeCache
+}
+
+func (x *Road) Reset() {
+	*x = Road{}
+	mi := &file_stack_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Road) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Road) ProtoMessage() {}
+
+func (x *Road) ProtoReflect() protoreflect.Message {
+	mi := &file_stack_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Road.ProtoReflect.Descriptor instead.
+func (*Road) Descriptor() ([]byte, []int) {
+	return file_stack_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Road) GetTraces() []*Path {
+	if x != nil {
+		return x.Traces
+	}
+	return nil
+}
+
+func (x *Road) GetRoadType() uint32 {
+	if x != nil && x.RoadType != nil {
+		return *x.RoadType
+	}
+	return 0
+}
+
+func (x *Road) GetRelevanceTrafficDirection() uint32 {
+	if x != nil && x.RelevanceTrafficDirection != nil {
+		return *x.RelevanceTrafficDirection
+	}
+	return 0
+}
+
+// Path is a line along a road. The stack simplifies it until it fits a DENM.
+type Path struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Points        []*EventPosition       `protobuf:"bytes,1,rep,name=points,proto3" json:"points,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Path) Reset() {
+	*x = Path{}
+	mi := &file_stack_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Path) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Path) ProtoMessage() {}
+
+func (x *Path) ProtoReflect() protoreflect.Message {
+	mi := &file_stack_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Path.ProtoReflect.Descriptor instead.
+func (*Path) Descriptor() ([]byte, []int) {
+	return file_stack_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Path) GetPoints() []*EventPosition {
+	if x != nil {
+		return x.Points
+	}
+	return nil
+}
+
 // Repetition says how the DENM is repeated on the radio, in milliseconds.
 type Repetition struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -357,7 +543,7 @@ type Repetition struct {
 
 func (x *Repetition) Reset() {
 	*x = Repetition{}
-	mi := &file_stack_proto_msgTypes[1]
+	mi := &file_stack_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -369,7 +555,7 @@ func (x *Repetition) String() string {
 func (*Repetition) ProtoMessage() {}
 
 func (x *Repetition) ProtoReflect() protoreflect.Message {
-	mi := &file_stack_proto_msgTypes[1]
+	mi := &file_stack_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -382,7 +568,7 @@ func (x *Repetition) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Repetition.ProtoReflect.Descriptor instead.
 func (*Repetition) Descriptor() ([]byte, []int) {
-	return file_stack_proto_rawDescGZIP(), []int{1}
+	return file_stack_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Repetition) GetRepetitionDuration() uint32 {
@@ -410,7 +596,7 @@ type ActionID struct {
 
 func (x *ActionID) Reset() {
 	*x = ActionID{}
-	mi := &file_stack_proto_msgTypes[2]
+	mi := &file_stack_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -422,7 +608,7 @@ func (x *ActionID) String() string {
 func (*ActionID) ProtoMessage() {}
 
 func (x *ActionID) ProtoReflect() protoreflect.Message {
-	mi := &file_stack_proto_msgTypes[2]
+	mi := &file_stack_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -435,7 +621,7 @@ func (x *ActionID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActionID.ProtoReflect.Descriptor instead.
 func (*ActionID) Descriptor() ([]byte, []int) {
-	return file_stack_proto_rawDescGZIP(), []int{2}
+	return file_stack_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *ActionID) GetStationId() uint32 {
@@ -474,7 +660,7 @@ type Management struct {
 
 func (x *Management) Reset() {
 	*x = Management{}
-	mi := &file_stack_proto_msgTypes[3]
+	mi := &file_stack_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -486,7 +672,7 @@ func (x *Management) String() string {
 func (*Management) ProtoMessage() {}
 
 func (x *Management) ProtoReflect() protoreflect.Message {
-	mi := &file_stack_proto_msgTypes[3]
+	mi := &file_stack_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -499,7 +685,7 @@ func (x *Management) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Management.ProtoReflect.Descriptor instead.
 func (*Management) Descriptor() ([]byte, []int) {
-	return file_stack_proto_rawDescGZIP(), []int{3}
+	return file_stack_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Management) GetActionId() *ActionID {
@@ -562,7 +748,7 @@ type EventPosition struct {
 
 func (x *EventPosition) Reset() {
 	*x = EventPosition{}
-	mi := &file_stack_proto_msgTypes[4]
+	mi := &file_stack_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -574,7 +760,7 @@ func (x *EventPosition) String() string {
 func (*EventPosition) ProtoMessage() {}
 
 func (x *EventPosition) ProtoReflect() protoreflect.Message {
-	mi := &file_stack_proto_msgTypes[4]
+	mi := &file_stack_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -587,7 +773,7 @@ func (x *EventPosition) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EventPosition.ProtoReflect.Descriptor instead.
 func (*EventPosition) Descriptor() ([]byte, []int) {
-	return file_stack_proto_rawDescGZIP(), []int{4}
+	return file_stack_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *EventPosition) GetLatitude() int32 {
@@ -617,7 +803,7 @@ type Situation struct {
 
 func (x *Situation) Reset() {
 	*x = Situation{}
-	mi := &file_stack_proto_msgTypes[5]
+	mi := &file_stack_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -629,7 +815,7 @@ func (x *Situation) String() string {
 func (*Situation) ProtoMessage() {}
 
 func (x *Situation) ProtoReflect() protoreflect.Message {
-	mi := &file_stack_proto_msgTypes[5]
+	mi := &file_stack_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -642,7 +828,7 @@ func (x *Situation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Situation.ProtoReflect.Descriptor instead.
 func (*Situation) Descriptor() ([]byte, []int) {
-	return file_stack_proto_rawDescGZIP(), []int{5}
+	return file_stack_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Situation) GetInformationQuality() uint32 {
@@ -677,7 +863,7 @@ type Cause struct {
 
 func (x *Cause) Reset() {
 	*x = Cause{}
-	mi := &file_stack_proto_msgTypes[6]
+	mi := &file_stack_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -689,7 +875,7 @@ func (x *Cause) String() string {
 func (*Cause) ProtoMessage() {}
 
 func (x *Cause) ProtoReflect() protoreflect.Message {
-	mi := &file_stack_proto_msgTypes[6]
+	mi := &file_stack_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -702,7 +888,7 @@ func (x *Cause) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cause.ProtoReflect.Descriptor instead.
 func (*Cause) Descriptor() ([]byte, []int) {
-	return file_stack_proto_rawDescGZIP(), []int{6}
+	return file_stack_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Cause) GetCauseCode() uint32 {
@@ -729,14 +915,19 @@ type Location struct {
 	// Points along the road that leads to the event, nearest first.
 	Trace []*EventPosition `protobuf:"bytes,3,rep,name=trace,proto3" json:"trace,omitempty"`
 	// 0 to 3.
-	RoadType      *uint32 `protobuf:"varint,4,opt,name=road_type,json=roadType,proto3,oneof" json:"road_type,omitempty"`
+	RoadType *uint32 `protobuf:"varint,4,opt,name=road_type,json=roadType,proto3,oneof" json:"road_type,omitempty"`
+	// Further approaches, each nearest first. With trace there may be seven.
+	Traces []*Path `protobuf:"bytes,5,rep,name=traces,proto3" json:"traces,omitempty"`
+	// The stretch that the event occupies, in driving order from its position.
+	// One that is too long for a DENM becomes several, which are linked.
+	Zone          *Path `protobuf:"bytes,6,opt,name=zone,proto3" json:"zone,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Location) Reset() {
 	*x = Location{}
-	mi := &file_stack_proto_msgTypes[7]
+	mi := &file_stack_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -748,7 +939,7 @@ func (x *Location) String() string {
 func (*Location) ProtoMessage() {}
 
 func (x *Location) ProtoReflect() protoreflect.Message {
-	mi := &file_stack_proto_msgTypes[7]
+	mi := &file_stack_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -761,7 +952,7 @@ func (x *Location) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Location.ProtoReflect.Descriptor instead.
 func (*Location) Descriptor() ([]byte, []int) {
-	return file_stack_proto_rawDescGZIP(), []int{7}
+	return file_stack_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Location) GetEventSpeed() uint32 {
@@ -792,6 +983,20 @@ func (x *Location) GetRoadType() uint32 {
 	return 0
 }
 
+func (x *Location) GetTraces() []*Path {
+	if x != nil {
+		return x.Traces
+	}
+	return nil
+}
+
+func (x *Location) GetZone() *Path {
+	if x != nil {
+		return x.Zone
+	}
+	return nil
+}
+
 // Ack answers a Request on "stack/ack", as JSON. With ok, the event is stored and published.
 type Ack struct {
 	state          protoimpl.MessageState `protogen:"open.v1"`
@@ -804,14 +1009,16 @@ type Ack struct {
 	// The revision: TimestampIts.
 	ReferenceTime uint64 `protobuf:"varint,7,opt,name=reference_time,json=referenceTime,proto3" json:"reference_time,omitempty"`
 	// Unix milliseconds.
-	Expiry        int64 `protobuf:"varint,8,opt,name=expiry,proto3" json:"expiry,omitempty"`
+	Expiry int64 `protobuf:"varint,8,opt,name=expiry,proto3" json:"expiry,omitempty"`
+	// The stack's clock, in Unix microseconds.
+	Time          int64 `protobuf:"varint,9,opt,name=time,proto3" json:"time,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Ack) Reset() {
 	*x = Ack{}
-	mi := &file_stack_proto_msgTypes[8]
+	mi := &file_stack_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -823,7 +1030,7 @@ func (x *Ack) String() string {
 func (*Ack) ProtoMessage() {}
 
 func (x *Ack) ProtoReflect() protoreflect.Message {
-	mi := &file_stack_proto_msgTypes[8]
+	mi := &file_stack_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -836,7 +1043,7 @@ func (x *Ack) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ack.ProtoReflect.Descriptor instead.
 func (*Ack) Descriptor() ([]byte, []int) {
-	return file_stack_proto_rawDescGZIP(), []int{8}
+	return file_stack_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Ack) GetRequestId() string {
@@ -895,6 +1102,13 @@ func (x *Ack) GetExpiry() int64 {
 	return 0
 }
 
+func (x *Ack) GetTime() int64 {
+	if x != nil {
+		return x.Time
+	}
+	return 0
+}
+
 // Query asks for live events on "stack/query", in binary.
 type Query struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -907,14 +1121,19 @@ type Query struct {
 	// Only sequence numbers from this one up: the next of the page before.
 	From uint32 `protobuf:"varint,5,opt,name=from,proto3" json:"from,omitempty"`
 	// Asks for no events, only whether a warning would get through.
-	Probe         bool `protobuf:"varint,6,opt,name=probe,proto3" json:"probe,omitempty"`
+	Probe bool `protobuf:"varint,6,opt,name=probe,proto3" json:"probe,omitempty"`
+	// Asks for other stations' events, in place of this station's. Their id is
+	// "<stationId>-<sequenceNumber>", and their sensor is their owner.
+	Foreign bool `protobuf:"varint,7,opt,name=foreign,proto3" json:"foreign,omitempty"`
+	// Among those of the sequence number from, only station ids from this one up.
+	FromStation   uint32 `protobuf:"varint,8,opt,name=from_station,json=fromStation,proto3" json:"from_station,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Query) Reset() {
 	*x = Query{}
-	mi := &file_stack_proto_msgTypes[9]
+	mi := &file_stack_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -926,7 +1145,7 @@ func (x *Query) String() string {
 func (*Query) ProtoMessage() {}
 
 func (x *Query) ProtoReflect() protoreflect.Message {
-	mi := &file_stack_proto_msgTypes[9]
+	mi := &file_stack_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -939,7 +1158,7 @@ func (x *Query) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Query.ProtoReflect.Descriptor instead.
 func (*Query) Descriptor() ([]byte, []int) {
-	return file_stack_proto_rawDescGZIP(), []int{9}
+	return file_stack_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Query) GetReplyTo() string {
@@ -984,6 +1203,20 @@ func (x *Query) GetProbe() bool {
 	return false
 }
 
+func (x *Query) GetForeign() bool {
+	if x != nil {
+		return x.Foreign
+	}
+	return false
+}
+
+func (x *Query) GetFromStation() uint32 {
+	if x != nil {
+		return x.FromStation
+	}
+	return 0
+}
+
 // Answer is a page of live events, by sequence number, in binary.
 type Answer struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
@@ -992,14 +1225,18 @@ type Answer struct {
 	// Set if there is a further page.
 	Next *uint32 `protobuf:"varint,3,opt,name=next,proto3,oneof" json:"next,omitempty"`
 	// Why a warning would not get through, if so.
-	Fault         string `protobuf:"bytes,4,opt,name=fault,proto3" json:"fault,omitempty"`
+	Fault string `protobuf:"bytes,4,opt,name=fault,proto3" json:"fault,omitempty"`
+	// The from_station of the further page.
+	NextStation uint32 `protobuf:"varint,5,opt,name=next_station,json=nextStation,proto3" json:"next_station,omitempty"`
+	// The stack's clock, in Unix microseconds.
+	Time          int64 `protobuf:"varint,6,opt,name=time,proto3" json:"time,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_stack_proto_msgTypes[10]
+	mi := &file_stack_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1011,7 +1248,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_stack_proto_msgTypes[10]
+	mi := &file_stack_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1024,7 +1261,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_stack_proto_rawDescGZIP(), []int{10}
+	return file_stack_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Answer) GetRequestId() string {
@@ -1055,6 +1292,20 @@ func (x *Answer) GetFault() string {
 	return ""
 }
 
+func (x *Answer) GetNextStation() uint32 {
+	if x != nil {
+		return x.NextStation
+	}
+	return 0
+}
+
+func (x *Answer) GetTime() int64 {
+	if x != nil {
+		return x.Time
+	}
+	return 0
+}
+
 // Event is the latest revision of a warning, as the stack stores it.
 type Event struct {
 	state          protoimpl.MessageState `protogen:"open.v1"`
@@ -1075,13 +1326,24 @@ type Event struct {
 	Request *Request `protobuf:"bytes,10,opt,name=request,proto3" json:"request,omitempty"`
 	// Another station's packet, as it arrived.
 	Geonetworking []byte `protobuf:"bytes,11,opt,name=geonetworking,proto3" json:"geonetworking,omitempty"`
+	// Unix milliseconds, where the record outlasts its expiry: an earlier revision
+	// is valid for longer, or the id is suppressed.
+	KeepUntil int64 `protobuf:"varint,12,opt,name=keep_until,json=keepUntil,proto3" json:"keep_until,omitempty"`
+	// Unix milliseconds until which the id is refused.
+	SuppressedUntil int64 `protobuf:"varint,13,opt,name=suppressed_until,json=suppressedUntil,proto3" json:"suppressed_until,omitempty"`
+	// Who may change another station's event, such as "token car-7" or "certificate 1a2b…".
+	Owner string `protobuf:"bytes,14,opt,name=owner,proto3" json:"owner,omitempty"`
+	// Whose quota it counts against, such as "token car-7" or "neighbour 4711".
+	Account string `protobuf:"bytes,15,opt,name=account,proto3" json:"account,omitempty"`
+	// Where a zone takes several DENMs: which one this is, from 0.
+	Part          uint32 `protobuf:"varint,16,opt,name=part,proto3" json:"part,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_stack_proto_msgTypes[11]
+	mi := &file_stack_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1093,7 +1355,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_stack_proto_msgTypes[11]
+	mi := &file_stack_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1106,7 +1368,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_stack_proto_rawDescGZIP(), []int{11}
+	return file_stack_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Event) GetStationId() uint32 {
@@ -1186,11 +1448,46 @@ func (x *Event) GetGeonetworking() []byte {
 	return nil
 }
 
+func (x *Event) GetKeepUntil() int64 {
+	if x != nil {
+		return x.KeepUntil
+	}
+	return 0
+}
+
+func (x *Event) GetSuppressedUntil() int64 {
+	if x != nil {
+		return x.SuppressedUntil
+	}
+	return 0
+}
+
+func (x *Event) GetOwner() string {
+	if x != nil {
+		return x.Owner
+	}
+	return ""
+}
+
+func (x *Event) GetAccount() string {
+	if x != nil {
+		return x.Account
+	}
+	return ""
+}
+
+func (x *Event) GetPart() uint32 {
+	if x != nil {
+		return x.Part
+	}
+	return 0
+}
+
 var File_stack_proto protoreflect.FileDescriptor
 
 const file_stack_proto_rawDesc = "" +
 	"\n" +
-	"\vstack.proto\x12\btilecast\x1a\rgeocast.proto\x1a\x1cgoogle/protobuf/struct.proto\"\x90\x05\n" +
+	"\vstack.proto\x12\btilecast\x1a\rgeocast.proto\x1a\x1cgoogle/protobuf/struct.proto\"\xfc\x06\n" +
 	"\aRequest\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x01 \x01(\tR\trequestId\x12>\n" +
@@ -1206,13 +1503,30 @@ const file_stack_proto_rawDesc = "" +
 	" \x01(\v2\x17.google.protobuf.StructR\x04area\x12\x16\n" +
 	"\x06topics\x18\v \x03(\tR\x06topics\x12\x1f\n" +
 	"\vreported_at\x18\f \x01(\x03R\n" +
-	"reportedAt\".\n" +
+	"reportedAt\x12\x17\n" +
+	"\asent_at\x18\r \x01(\x03R\x06sentAt\x12\x1a\n" +
+	"\bdeadline\x18\x0e \x01(\x03R\bdeadline\x12\x12\n" +
+	"\x04rate\x18\x0f \x01(\rR\x04rate\x12\x12\n" +
+	"\x04bulk\x18\x10 \x01(\bR\x04bulk\x12\x1a\n" +
+	"\bsuppress\x18\x11 \x01(\rR\bsuppress\x12\"\n" +
+	"\x04road\x18\x12 \x01(\v2\x0e.tilecast.RoadR\x04road\x12!\n" +
+	"\froad_pending\x18\x13 \x01(\bR\vroadPending\x12*\n" +
+	"\x11if_reference_time\x18\x14 \x01(\x04R\x0fifReferenceTime\".\n" +
 	"\x04Type\x12\v\n" +
 	"\aTRIGGER\x10\x00\x12\n" +
 	"\n" +
 	"\x06UPDATE\x10\x01\x12\r\n" +
 	"\tTERMINATE\x10\x02B\x0f\n" +
-	"\r_request_type\"\xa8\x01\n" +
+	"\r_request_type\"\xc3\x01\n" +
+	"\x04Road\x12&\n" +
+	"\x06traces\x18\x01 \x03(\v2\x0e.tilecast.PathR\x06traces\x12 \n" +
+	"\troad_type\x18\x02 \x01(\rH\x00R\broadType\x88\x01\x01\x12C\n" +
+	"\x1brelevance_traffic_direction\x18\x03 \x01(\rH\x01R\x19relevanceTrafficDirection\x88\x01\x01B\f\n" +
+	"\n" +
+	"_road_typeB\x1e\n" +
+	"\x1c_relevance_traffic_direction\"7\n" +
+	"\x04Path\x12/\n" +
+	"\x06points\x18\x01 \x03(\v2\x17.tilecast.EventPositionR\x06points\"\xa8\x01\n" +
 	"\n" +
 	"Repetition\x124\n" +
 	"\x13repetition_duration\x18\x01 \x01(\rH\x00R\x12repetitionDuration\x88\x01\x01\x124\n" +
@@ -1253,17 +1567,19 @@ const file_stack_proto_rawDesc = "" +
 	"\x05Cause\x12\x1d\n" +
 	"\n" +
 	"cause_code\x18\x01 \x01(\rR\tcauseCode\x12$\n" +
-	"\x0esub_cause_code\x18\x02 \x01(\rR\fsubCauseCode\"\xf5\x01\n" +
+	"\x0esub_cause_code\x18\x02 \x01(\rR\fsubCauseCode\"\xc1\x02\n" +
 	"\bLocation\x12$\n" +
 	"\vevent_speed\x18\x01 \x01(\rH\x00R\n" +
 	"eventSpeed\x88\x01\x01\x129\n" +
 	"\x16event_position_heading\x18\x02 \x01(\rH\x01R\x14eventPositionHeading\x88\x01\x01\x12-\n" +
 	"\x05trace\x18\x03 \x03(\v2\x17.tilecast.EventPositionR\x05trace\x12 \n" +
-	"\troad_type\x18\x04 \x01(\rH\x02R\broadType\x88\x01\x01B\x0e\n" +
+	"\troad_type\x18\x04 \x01(\rH\x02R\broadType\x88\x01\x01\x12&\n" +
+	"\x06traces\x18\x05 \x03(\v2\x0e.tilecast.PathR\x06traces\x12\"\n" +
+	"\x04zone\x18\x06 \x01(\v2\x0e.tilecast.PathR\x04zoneB\x0e\n" +
 	"\f_event_speedB\x19\n" +
 	"\x17_event_position_headingB\f\n" +
 	"\n" +
-	"_road_type\"\xdd\x03\n" +
+	"_road_type\"\x8b\x04\n" +
 	"\x03Ack\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x01 \x01(\tR\trequestId\x12\x13\n" +
@@ -1274,7 +1590,8 @@ const file_stack_proto_rawDesc = "" +
 	"station_id\x18\x05 \x01(\rH\x01R\tstationID\x88\x01\x01\x12,\n" +
 	"\x0fsequence_number\x18\x06 \x01(\rH\x02R\x0esequenceNumber\x88\x01\x01\x12%\n" +
 	"\x0ereference_time\x18\a \x01(\x04R\rreferenceTime\x12\x16\n" +
-	"\x06expiry\x18\b \x01(\x03R\x06expiry\"\x9f\x01\n" +
+	"\x06expiry\x18\b \x01(\x03R\x06expiry\x12\x12\n" +
+	"\x04time\x18\t \x01(\x03R\x04time\"\xb9\x01\n" +
 	"\aOutcome\x12\x17\n" +
 	"\x13OUTCOME_UNSPECIFIED\x10\x00\x12\v\n" +
 	"\aCREATED\x10\x01\x12\v\n" +
@@ -1285,10 +1602,14 @@ const file_stack_proto_rawDesc = "" +
 	"\aINVALID\x10\x06\x12\r\n" +
 	"\tNOT_FOUND\x10\a\x12\t\n" +
 	"\x05LIMIT\x10\b\x12\x0f\n" +
-	"\vUNAVAILABLE\x10\tB\x05\n" +
+	"\vUNAVAILABLE\x10\t\x12\b\n" +
+	"\x04LATE\x10\n" +
+	"\x12\x0e\n" +
+	"\n" +
+	"SUPPRESSED\x10\vB\x05\n" +
 	"\x03_okB\r\n" +
 	"\v_station_idB\x12\n" +
-	"\x10_sequence_number\"\xaf\x01\n" +
+	"\x10_sequence_number\"\xec\x01\n" +
 	"\x05Query\x12\x19\n" +
 	"\breply_to\x18\x01 \x01(\tR\areplyTo\x12\x1d\n" +
 	"\n" +
@@ -1296,16 +1617,20 @@ const file_stack_proto_rawDesc = "" +
 	"\x06sensor\x18\x03 \x01(\tH\x00R\x06sensor\x88\x01\x01\x12\x13\n" +
 	"\x02id\x18\x04 \x01(\tH\x01R\x02id\x88\x01\x01\x12\x12\n" +
 	"\x04from\x18\x05 \x01(\rR\x04from\x12\x14\n" +
-	"\x05probe\x18\x06 \x01(\bR\x05probeB\t\n" +
+	"\x05probe\x18\x06 \x01(\bR\x05probe\x12\x18\n" +
+	"\aforeign\x18\a \x01(\bR\aforeign\x12!\n" +
+	"\ffrom_station\x18\b \x01(\rR\vfromStationB\t\n" +
 	"\a_sensorB\x05\n" +
-	"\x03_id\"\x88\x01\n" +
+	"\x03_id\"\xbf\x01\n" +
 	"\x06Answer\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x01 \x01(\tR\trequestId\x12'\n" +
 	"\x06events\x18\x02 \x03(\v2\x0f.tilecast.EventR\x06events\x12\x17\n" +
 	"\x04next\x18\x03 \x01(\rH\x00R\x04next\x88\x01\x01\x12\x14\n" +
-	"\x05fault\x18\x04 \x01(\tR\x05faultB\a\n" +
-	"\x05_next\"\xe1\x03\n" +
+	"\x05fault\x18\x04 \x01(\tR\x05fault\x12!\n" +
+	"\fnext_station\x18\x05 \x01(\rR\vnextStation\x12\x12\n" +
+	"\x04time\x18\x06 \x01(\x03R\x04timeB\a\n" +
+	"\x05_next\"\xef\x04\n" +
 	"\x05Event\x12\x1d\n" +
 	"\n" +
 	"station_id\x18\x01 \x01(\rR\tstationId\x12'\n" +
@@ -1321,7 +1646,13 @@ const file_stack_proto_rawDesc = "" +
 	"\x06source\x18\t \x01(\x0e2\x16.tilecast.Event.SourceR\x06source\x12+\n" +
 	"\arequest\x18\n" +
 	" \x01(\v2\x11.tilecast.RequestR\arequest\x12$\n" +
-	"\rgeonetworking\x18\v \x01(\fR\rgeonetworking\"J\n" +
+	"\rgeonetworking\x18\v \x01(\fR\rgeonetworking\x12\x1d\n" +
+	"\n" +
+	"keep_until\x18\f \x01(\x03R\tkeepUntil\x12)\n" +
+	"\x10suppressed_until\x18\r \x01(\x03R\x0fsuppressedUntil\x12\x14\n" +
+	"\x05owner\x18\x0e \x01(\tR\x05owner\x12\x18\n" +
+	"\aaccount\x18\x0f \x01(\tR\aaccount\x12\x12\n" +
+	"\x04part\x18\x10 \x01(\rR\x04part\"J\n" +
 	"\x06Source\x12\t\n" +
 	"\x05LOCAL\x10\x00\x12\t\n" +
 	"\x05RADIO\x10\x01\x12\n" +
@@ -1343,50 +1674,57 @@ func file_stack_proto_rawDescGZIP() []byte {
 }
 
 var file_stack_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_stack_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_stack_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_stack_proto_goTypes = []any{
 	(Request_Type)(0),       // 0: tilecast.Request.Type
 	(Ack_Outcome)(0),        // 1: tilecast.Ack.Outcome
 	(Event_Source)(0),       // 2: tilecast.Event.Source
 	(*Request)(nil),         // 3: tilecast.Request
-	(*Repetition)(nil),      // 4: tilecast.Repetition
-	(*ActionID)(nil),        // 5: tilecast.ActionID
-	(*Management)(nil),      // 6: tilecast.Management
-	(*EventPosition)(nil),   // 7: tilecast.EventPosition
-	(*Situation)(nil),       // 8: tilecast.Situation
-	(*Cause)(nil),           // 9: tilecast.Cause
-	(*Location)(nil),        // 10: tilecast.Location
-	(*Ack)(nil),             // 11: tilecast.Ack
-	(*Query)(nil),           // 12: tilecast.Query
-	(*Answer)(nil),          // 13: tilecast.Answer
-	(*Event)(nil),           // 14: tilecast.Event
-	(*structpb.Struct)(nil), // 15: google.protobuf.Struct
-	(*Place)(nil),           // 16: tilecast.Place
+	(*Road)(nil),            // 4: tilecast.Road
+	(*Path)(nil),            // 5: tilecast.Path
+	(*Repetition)(nil),      // 6: tilecast.Repetition
+	(*ActionID)(nil),        // 7: tilecast.ActionID
+	(*Management)(nil),      // 8: tilecast.Management
+	(*EventPosition)(nil),   // 9: tilecast.EventPosition
+	(*Situation)(nil),       // 10: tilecast.Situation
+	(*Cause)(nil),           // 11: tilecast.Cause
+	(*Location)(nil),        // 12: tilecast.Location
+	(*Ack)(nil),             // 13: tilecast.Ack
+	(*Query)(nil),           // 14: tilecast.Query
+	(*Answer)(nil),          // 15: tilecast.Answer
+	(*Event)(nil),           // 16: tilecast.Event
+	(*structpb.Struct)(nil), // 17: google.protobuf.Struct
+	(*Place)(nil),           // 18: tilecast.Place
 }
 var file_stack_proto_depIdxs = []int32{
 	0,  // 0: tilecast.Request.request_type:type_name -> tilecast.Request.Type
-	4,  // 1: tilecast.Request.denm_repetition:type_name -> tilecast.Repetition
-	6,  // 2: tilecast.Request.management_container:type_name -> tilecast.Management
-	8,  // 3: tilecast.Request.situation_container:type_name -> tilecast.Situation
-	10, // 4: tilecast.Request.location_container:type_name -> tilecast.Location
-	15, // 5: tilecast.Request.alacarte_container:type_name -> google.protobuf.Struct
-	15, // 6: tilecast.Request.area:type_name -> google.protobuf.Struct
-	5,  // 7: tilecast.Management.action_id:type_name -> tilecast.ActionID
-	7,  // 8: tilecast.Management.event_position:type_name -> tilecast.EventPosition
-	9,  // 9: tilecast.Situation.event_type:type_name -> tilecast.Cause
-	9,  // 10: tilecast.Situation.linked_cause:type_name -> tilecast.Cause
-	7,  // 11: tilecast.Location.trace:type_name -> tilecast.EventPosition
-	1,  // 12: tilecast.Ack.outcome:type_name -> tilecast.Ack.Outcome
-	14, // 13: tilecast.Answer.events:type_name -> tilecast.Event
-	16, // 14: tilecast.Event.place:type_name -> tilecast.Place
-	16, // 15: tilecast.Event.former:type_name -> tilecast.Place
-	2,  // 16: tilecast.Event.source:type_name -> tilecast.Event.Source
-	3,  // 17: tilecast.Event.request:type_name -> tilecast.Request
-	18, // [18:18] is the sub-list for method output_type
-	18, // [18:18] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	6,  // 1: tilecast.Request.denm_repetition:type_name -> tilecast.Repetition
+	8,  // 2: tilecast.Request.management_container:type_name -> tilecast.Management
+	10, // 3: tilecast.Request.situation_container:type_name -> tilecast.Situation
+	12, // 4: tilecast.Request.location_container:type_name -> tilecast.Location
+	17, // 5: tilecast.Request.alacarte_container:type_name -> google.protobuf.Struct
+	17, // 6: tilecast.Request.area:type_name -> google.protobuf.Struct
+	4,  // 7: tilecast.Request.road:type_name -> tilecast.Road
+	5,  // 8: tilecast.Road.traces:type_name -> tilecast.Path
+	9,  // 9: tilecast.Path.points:type_name -> tilecast.EventPosition
+	7,  // 10: tilecast.Management.action_id:type_name -> tilecast.ActionID
+	9,  // 11: tilecast.Management.event_position:type_name -> tilecast.EventPosition
+	11, // 12: tilecast.Situation.event_type:type_name -> tilecast.Cause
+	11, // 13: tilecast.Situation.linked_cause:type_name -> tilecast.Cause
+	9,  // 14: tilecast.Location.trace:type_name -> tilecast.EventPosition
+	5,  // 15: tilecast.Location.traces:type_name -> tilecast.Path
+	5,  // 16: tilecast.Location.zone:type_name -> tilecast.Path
+	1,  // 17: tilecast.Ack.outcome:type_name -> tilecast.Ack.Outcome
+	16, // 18: tilecast.Answer.events:type_name -> tilecast.Event
+	18, // 19: tilecast.Event.place:type_name -> tilecast.Place
+	18, // 20: tilecast.Event.former:type_name -> tilecast.Place
+	2,  // 21: tilecast.Event.source:type_name -> tilecast.Event.Source
+	3,  // 22: tilecast.Event.request:type_name -> tilecast.Request
+	23, // [23:23] is the sub-list for method output_type
+	23, // [23:23] is the sub-list for method input_type
+	23, // [23:23] is the sub-list for extension type_name
+	23, // [23:23] is the sub-list for extension extendee
+	0,  // [0:23] is the sub-list for field type_name
 }
 
 func init() { file_stack_proto_init() }
@@ -1397,20 +1735,21 @@ func file_stack_proto_init() {
 	file_geocast_proto_init()
 	file_stack_proto_msgTypes[0].OneofWrappers = []any{}
 	file_stack_proto_msgTypes[1].OneofWrappers = []any{}
-	file_stack_proto_msgTypes[2].OneofWrappers = []any{}
 	file_stack_proto_msgTypes[3].OneofWrappers = []any{}
 	file_stack_proto_msgTypes[4].OneofWrappers = []any{}
-	file_stack_proto_msgTypes[7].OneofWrappers = []any{}
-	file_stack_proto_msgTypes[8].OneofWrappers = []any{}
+	file_stack_proto_msgTypes[5].OneofWrappers = []any{}
+	file_stack_proto_msgTypes[6].OneofWrappers = []any{}
 	file_stack_proto_msgTypes[9].OneofWrappers = []any{}
 	file_stack_proto_msgTypes[10].OneofWrappers = []any{}
+	file_stack_proto_msgTypes[11].OneofWrappers = []any{}
+	file_stack_proto_msgTypes[12].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_stack_proto_rawDesc), len(file_stack_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   12,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -3,15 +3,18 @@ package topic
 
 // The topics. Their payloads are defined in proto/.
 const (
-	Geocast      = "geocast"
-	Uplink       = "uplink"
-	Data         = "stack/data"
-	Ack          = "stack/ack"
-	Query        = "stack/query"
-	AnswerPrefix = "stack/answer/"
-	GNRequest    = "gn/request"
-	GNConfirm    = "gn/confirm"
-	GNIndication = "gn/indication"
+	Geocast       = "geocast"
+	Uplink        = "uplink"
+	Data          = "stack/data"
+	Ack           = "stack/ack"
+	Query         = "stack/query"
+	AnswerPrefix  = "stack/answer/"
+	ReceiptPrefix = "stack/receipt/"
+	StackUplink   = "stack/uplink"
+	UplinkAck     = "stack/uplink/ack"
+	GNRequest     = "gn/request"
+	GNConfirm     = "gn/confirm"
+	GNIndication  = "gn/indication"
 )
 
 // ServiceUser is the name that the services log in with.
