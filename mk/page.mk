@@ -1,4 +1,4 @@
-PAGE := services/v2xapp/page
+PAGE := services/v2xapp/internal/livemap/page
 PAGE_LIBRARIES := leaflet/dist/leaflet.js leaflet/dist/leaflet.css mqtt/dist/mqtt.min.js
 NPM_CI := npm ci --ignore-scripts --no-audit --no-fund --loglevel=error
 

@@ -24,7 +24,7 @@ func embedLibraries(t testing.TB) {
 	t.Helper()
 	testenv.Program(t, "chromium")
 	output, err := exec.Command(testenv.Program(t, "make"), "-C", testenv.Root(t), "page").CombinedOutput()
-	if _, missing := os.Stat(filepath.Join(testenv.Root(t), "services/v2xapp/page/static/lib/LICENSES.txt")); err != nil || missing != nil {
+	if _, missing := os.Stat(filepath.Join(testenv.Root(t), "services/v2xapp/internal/livemap/page/static/lib/LICENSES.txt")); err != nil || missing != nil {
 		testenv.Missing(t, "`make page` did not get the libraries from npm:\n%s", output)
 	}
 }
