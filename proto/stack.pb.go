@@ -212,6 +212,75 @@ func (Event_Source) EnumDescriptor() ([]byte, []int) {
 	return file_stack_proto_rawDescGZIP(), []int{13, 0}
 }
 
+type HistoryEntry_Change int32
+
+const (
+	HistoryEntry_CHANGE_UNSPECIFIED HistoryEntry_Change = 0
+	HistoryEntry_CREATED            HistoryEntry_Change = 1
+	HistoryEntry_PLANNED            HistoryEntry_Change = 2
+	HistoryEntry_STARTED            HistoryEntry_Change = 3
+	HistoryEntry_UPDATED            HistoryEntry_Change = 4
+	HistoryEntry_CANCELLED          HistoryEntry_Change = 5
+	// Cancelled as a false alarm.
+	HistoryEntry_SUPPRESSED HistoryEntry_Change = 6
+	HistoryEntry_EXPIRED    HistoryEntry_Change = 7
+	// Another station's event was negated.
+	HistoryEntry_REMOVED HistoryEntry_Change = 8
+)
+
+// Enum value maps for HistoryEntry_Change.
+var (
+	HistoryEntry_Change_name = map[int32]string{
+		0: "CHANGE_UNSPECIFIED",
+		1: "CREATED",
+		2: "PLANNED",
+		3: "STARTED",
+		4: "UPDATED",
+		5: "CANCELLED",
+		6: "SUPPRESSED",
+		7: "EXPIRED",
+		8: "REMOVED",
+	}
+	HistoryEntry_Change_value = map[string]int32{
+		"CHANGE_UNSPECIFIED": 0,
+		"CREATED":            1,
+		"PLANNED":            2,
+		"STARTED":            3,
+		"UPDATED":            4,
+		"CANCELLED":          5,
+		"SUPPRESSED":         6,
+		"EXPIRED":            7,
+		"REMOVED":            8,
+	}
+)
+
+func (x HistoryEntry_Change) Enum() *HistoryEntry_Change {
+	p := new(HistoryEntry_Change)
+	*p = x
+	return p
+}
+
+func (x HistoryEntry_Change) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (HistoryEntry_Change) Descriptor() protoreflect.EnumDescriptor {
+	return file_stack_proto_enumTypes[3].Descriptor()
+}
+
+func (HistoryEntry_Change) Type() protoreflect.EnumType {
+	return &file_stack_proto_enumTypes[3]
+}
+
+func (x HistoryEntry_Change) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use HistoryEntry_Change.Descriptor instead.
+func (HistoryEntry_Change) EnumDescriptor() ([]byte, []int) {
+	return file_stack_proto_rawDescGZIP(), []int{16, 0}
+}
+
 // Request asks the stack to trigger, update or terminate an event. It is
 // published on "stack/data", as JSON. The containers have ETSI's units.
 type Request struct {
@@ -250,8 +319,19 @@ type Request struct {
 	RoadPending bool `protobuf:"varint,19,opt,name=road_pending,json=roadPending,proto3" json:"road_pending,omitempty"`
 	// With UPDATE: carried out only if this is the event's referenceTime, else NOT_FOUND.
 	IfReferenceTime uint64 `protobuf:"varint,20,opt,name=if_reference_time,json=ifReferenceTime,proto3" json:"if_reference_time,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// Unix milliseconds. With either, the stack starts, renews and ends the event
+	// by itself. Without ends_at it lasts for its validity from starts_at.
+	StartsAt int64 `protobuf:"varint,21,opt,name=starts_at,json=startsAt,proto3" json:"starts_at,omitempty"`
+	EndsAt   int64 `protobuf:"varint,22,opt,name=ends_at,json=endsAt,proto3" json:"ends_at,omitempty"`
+	// With starts_at or ends_at: the event ends early unless its request is
+	// repeated within so many seconds. 0 is no such limit.
+	Lease uint32 `protobuf:"varint,23,opt,name=lease,proto3" json:"lease,omitempty"`
+	// An operator's text, which vehicles never get.
+	Note string `protobuf:"bytes,24,opt,name=note,proto3" json:"note,omitempty"`
+	// Who made the request, for the history. Left out: the sensor.
+	Actor         string `protobuf:"bytes,25,opt,name=actor,proto3" json:"actor,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Request) Reset() {
@@ -422,6 +502,41 @@ func (x *Request) GetIfReferenceTime() uint64 {
 		return x.IfReferenceTime
 	}
 	return 0
+}
+
+func (x *Request) GetStartsAt() int64 {
+	if x != nil {
+		return x.StartsAt
+	}
+	return 0
+}
+
+func (x *Request) GetEndsAt() int64 {
+	if x != nil {
+		return x.EndsAt
+	}
+	return 0
+}
+
+func (x *Request) GetLease() uint32 {
+	if x != nil {
+		return x.Lease
+	}
+	return 0
+}
+
+func (x *Request) GetNote() string {
+	if x != nil {
+		return x.Note
+	}
+	return ""
+}
+
+func (x *Request) GetActor() string {
+	if x != nil {
+		return x.Actor
+	}
+	return ""
 }
 
 // Road is what a road map says of an event. Each part is used where the request lacks it.
@@ -1126,7 +1241,9 @@ type Query struct {
 	// "<stationId>-<sequenceNumber>", and their sensor is their owner.
 	Foreign bool `protobuf:"varint,7,opt,name=foreign,proto3" json:"foreign,omitempty"`
 	// Among those of the sequence number from, only station ids from this one up.
-	FromStation   uint32 `protobuf:"varint,8,opt,name=from_station,json=fromStation,proto3" json:"from_station,omitempty"`
+	FromStation uint32 `protobuf:"varint,8,opt,name=from_station,json=fromStation,proto3" json:"from_station,omitempty"`
+	// Asks for the events that have not started, in place of the live ones.
+	Planned       bool `protobuf:"varint,9,opt,name=planned,proto3" json:"planned,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1215,6 +1332,13 @@ func (x *Query) GetFromStation() uint32 {
 		return x.FromStation
 	}
 	return 0
+}
+
+func (x *Query) GetPlanned() bool {
+	if x != nil {
+		return x.Planned
+	}
+	return false
 }
 
 // Answer is a page of live events, by sequence number, in binary.
@@ -1326,17 +1450,31 @@ type Event struct {
 	Request *Request `protobuf:"bytes,10,opt,name=request,proto3" json:"request,omitempty"`
 	// Another station's packet, as it arrived.
 	Geonetworking []byte `protobuf:"bytes,11,opt,name=geonetworking,proto3" json:"geonetworking,omitempty"`
-	// Unix milliseconds, where the record outlasts its expiry: an earlier revision
-	// is valid for longer, or the id is suppressed.
+	// Unix milliseconds until which the record is kept: the latest time at which
+	// any of its revisions, plans or suppressions would have ended.
 	KeepUntil int64 `protobuf:"varint,12,opt,name=keep_until,json=keepUntil,proto3" json:"keep_until,omitempty"`
 	// Unix milliseconds until which the id is refused.
 	SuppressedUntil int64 `protobuf:"varint,13,opt,name=suppressed_until,json=suppressedUntil,proto3" json:"suppressed_until,omitempty"`
-	// Who may change another station's event, such as "token car-7" or "certificate 1a2b…".
+	// Who first reported another station's event, such as "token car-7" or "edge 4711".
 	Owner string `protobuf:"bytes,14,opt,name=owner,proto3" json:"owner,omitempty"`
 	// Whose quota it counts against, such as "token car-7" or "neighbour 4711".
 	Account string `protobuf:"bytes,15,opt,name=account,proto3" json:"account,omitempty"`
 	// Where a zone takes several DENMs: which one this is, from 0.
-	Part          uint32 `protobuf:"varint,16,opt,name=part,proto3" json:"part,omitempty"`
+	Part uint32 `protobuf:"varint,16,opt,name=part,proto3" json:"part,omitempty"`
+	// In part 0: the sequence numbers of the other parts.
+	OtherParts []uint32 `protobuf:"varint,17,rep,packed,name=other_parts,json=otherParts,proto3" json:"other_parts,omitempty"`
+	// Unix milliseconds: the latest expiry of any revision that was sent.
+	ValidUntil int64 `protobuf:"varint,18,opt,name=valid_until,json=validUntil,proto3" json:"valid_until,omitempty"`
+	// This revision is not for vehicles: the event is planned or, if terminated, needs no cancellation.
+	Unsent bool `protobuf:"varint,19,opt,name=unsent,proto3" json:"unsent,omitempty"`
+	// Unix milliseconds at which a planned or long event ends, its lease considered.
+	EndsAt int64 `protobuf:"varint,20,opt,name=ends_at,json=endsAt,proto3" json:"ends_at,omitempty"`
+	// Of another station's verified packet, in Unix milliseconds: when it was
+	// signed, and when the signer's certificate ends.
+	SignedAt       int64 `protobuf:"varint,21,opt,name=signed_at,json=signedAt,proto3" json:"signed_at,omitempty"`
+	CertificateEnd int64 `protobuf:"varint,22,opt,name=certificate_end,json=certificateEnd,proto3" json:"certificate_end,omitempty"`
+	// The HashedId8 of that certificate.
+	Certificate   []byte `protobuf:"bytes,23,opt,name=certificate,proto3" json:"certificate,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1483,11 +1621,240 @@ func (x *Event) GetPart() uint32 {
 	return 0
 }
 
+func (x *Event) GetOtherParts() []uint32 {
+	if x != nil {
+		return x.OtherParts
+	}
+	return nil
+}
+
+func (x *Event) GetValidUntil() int64 {
+	if x != nil {
+		return x.ValidUntil
+	}
+	return 0
+}
+
+func (x *Event) GetUnsent() bool {
+	if x != nil {
+		return x.Unsent
+	}
+	return false
+}
+
+func (x *Event) GetEndsAt() int64 {
+	if x != nil {
+		return x.EndsAt
+	}
+	return 0
+}
+
+func (x *Event) GetSignedAt() int64 {
+	if x != nil {
+		return x.SignedAt
+	}
+	return 0
+}
+
+func (x *Event) GetCertificateEnd() int64 {
+	if x != nil {
+		return x.CertificateEnd
+	}
+	return 0
+}
+
+func (x *Event) GetCertificate() []byte {
+	if x != nil {
+		return x.Certificate
+	}
+	return nil
+}
+
+// Remembered is a revision that a stack or a broker knows of, and the leader's store may lack.
+type Remembered struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Event *Event                 `protobuf:"bytes,1,opt,name=event,proto3" json:"event,omitempty"`
+	// It was in the store once, so its sender may have been told that it is safe.
+	Stored bool `protobuf:"varint,2,opt,name=stored,proto3" json:"stored,omitempty"`
+	// The term of the leader that made it.
+	Term          uint64 `protobuf:"varint,3,opt,name=term,proto3" json:"term,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Remembered) Reset() {
+	*x = Remembered{}
+	mi := &file_stack_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Remembered) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Remembered) ProtoMessage() {}
+
+func (x *Remembered) ProtoReflect() protoreflect.Message {
+	mi := &file_stack_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Remembered.ProtoReflect.Descriptor instead.
+func (*Remembered) Descriptor() ([]byte, []int) {
+	return file_stack_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *Remembered) GetEvent() *Event {
+	if x != nil {
+		return x.Event
+	}
+	return nil
+}
+
+func (x *Remembered) GetStored() bool {
+	if x != nil {
+		return x.Stored
+	}
+	return false
+}
+
+func (x *Remembered) GetTerm() uint64 {
+	if x != nil {
+		return x.Term
+	}
+	return 0
+}
+
+// Handover carries what a standby remembers to the leader, over NATS.
+type Handover struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Revisions     []*Remembered          `protobuf:"bytes,1,rep,name=revisions,proto3" json:"revisions,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Handover) Reset() {
+	*x = Handover{}
+	mi := &file_stack_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Handover) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Handover) ProtoMessage() {}
+
+func (x *Handover) ProtoReflect() protoreflect.Message {
+	mi := &file_stack_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Handover.ProtoReflect.Descriptor instead.
+func (*Handover) Descriptor() ([]byte, []int) {
+	return file_stack_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *Handover) GetRevisions() []*Remembered {
+	if x != nil {
+		return x.Revisions
+	}
+	return nil
+}
+
+// HistoryEntry is one change of an event. It is stored in the same write as the change.
+type HistoryEntry struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Unix milliseconds.
+	Time int64 `protobuf:"varint,1,opt,name=time,proto3" json:"time,omitempty"`
+	// Who asked for it; "edge" where the stack acted by itself.
+	Actor  string              `protobuf:"bytes,2,opt,name=actor,proto3" json:"actor,omitempty"`
+	Change HistoryEntry_Change `protobuf:"varint,3,opt,name=change,proto3,enum=tilecast.HistoryEntry_Change" json:"change,omitempty"`
+	// The event after the change, with its request, place and DENM.
+	Event         *Event `protobuf:"bytes,4,opt,name=event,proto3" json:"event,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HistoryEntry) Reset() {
+	*x = HistoryEntry{}
+	mi := &file_stack_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HistoryEntry) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HistoryEntry) ProtoMessage() {}
+
+func (x *HistoryEntry) ProtoReflect() protoreflect.Message {
+	mi := &file_stack_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HistoryEntry.ProtoReflect.Descriptor instead.
+func (*HistoryEntry) Descriptor() ([]byte, []int) {
+	return file_stack_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *HistoryEntry) GetTime() int64 {
+	if x != nil {
+		return x.Time
+	}
+	return 0
+}
+
+func (x *HistoryEntry) GetActor() string {
+	if x != nil {
+		return x.Actor
+	}
+	return ""
+}
+
+func (x *HistoryEntry) GetChange() HistoryEntry_Change {
+	if x != nil {
+		return x.Change
+	}
+	return HistoryEntry_CHANGE_UNSPECIFIED
+}
+
+func (x *HistoryEntry) GetEvent() *Event {
+	if x != nil {
+		return x.Event
+	}
+	return nil
+}
+
 var File_stack_proto protoreflect.FileDescriptor
 
 const file_stack_proto_rawDesc = "" +
 	"\n" +
-	"\vstack.proto\x12\btilecast\x1a\rgeocast.proto\x1a\x1cgoogle/protobuf/struct.proto\"\xfc\x06\n" +
+	"\vstack.proto\x12\btilecast\x1a\rgeocast.proto\x1a\x1cgoogle/protobuf/struct.proto\"\xf2\a\n" +
 	"\aRequest\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x01 \x01(\tR\trequestId\x12>\n" +
@@ -1511,7 +1878,12 @@ const file_stack_proto_rawDesc = "" +
 	"\bsuppress\x18\x11 \x01(\rR\bsuppress\x12\"\n" +
 	"\x04road\x18\x12 \x01(\v2\x0e.tilecast.RoadR\x04road\x12!\n" +
 	"\froad_pending\x18\x13 \x01(\bR\vroadPending\x12*\n" +
-	"\x11if_reference_time\x18\x14 \x01(\x04R\x0fifReferenceTime\".\n" +
+	"\x11if_reference_time\x18\x14 \x01(\x04R\x0fifReferenceTime\x12\x1b\n" +
+	"\tstarts_at\x18\x15 \x01(\x03R\bstartsAt\x12\x17\n" +
+	"\aends_at\x18\x16 \x01(\x03R\x06endsAt\x12\x14\n" +
+	"\x05lease\x18\x17 \x01(\rR\x05lease\x12\x12\n" +
+	"\x04note\x18\x18 \x01(\tR\x04note\x12\x14\n" +
+	"\x05actor\x18\x19 \x01(\tR\x05actor\".\n" +
 	"\x04Type\x12\v\n" +
 	"\aTRIGGER\x10\x00\x12\n" +
 	"\n" +
@@ -1609,7 +1981,7 @@ const file_stack_proto_rawDesc = "" +
 	"SUPPRESSED\x10\vB\x05\n" +
 	"\x03_okB\r\n" +
 	"\v_station_idB\x12\n" +
-	"\x10_sequence_number\"\xec\x01\n" +
+	"\x10_sequence_number\"\x86\x02\n" +
 	"\x05Query\x12\x19\n" +
 	"\breply_to\x18\x01 \x01(\tR\areplyTo\x12\x1d\n" +
 	"\n" +
@@ -1619,7 +1991,8 @@ const file_stack_proto_rawDesc = "" +
 	"\x04from\x18\x05 \x01(\rR\x04from\x12\x14\n" +
 	"\x05probe\x18\x06 \x01(\bR\x05probe\x12\x18\n" +
 	"\aforeign\x18\a \x01(\bR\aforeign\x12!\n" +
-	"\ffrom_station\x18\b \x01(\rR\vfromStationB\t\n" +
+	"\ffrom_station\x18\b \x01(\rR\vfromStation\x12\x18\n" +
+	"\aplanned\x18\t \x01(\bR\aplannedB\t\n" +
 	"\a_sensorB\x05\n" +
 	"\x03_id\"\xbf\x01\n" +
 	"\x06Answer\x12\x1d\n" +
@@ -1630,7 +2003,7 @@ const file_stack_proto_rawDesc = "" +
 	"\x05fault\x18\x04 \x01(\tR\x05fault\x12!\n" +
 	"\fnext_station\x18\x05 \x01(\rR\vnextStation\x12\x12\n" +
 	"\x04time\x18\x06 \x01(\x03R\x04timeB\a\n" +
-	"\x05_next\"\xef\x04\n" +
+	"\x05_next\"\xca\x06\n" +
 	"\x05Event\x12\x1d\n" +
 	"\n" +
 	"station_id\x18\x01 \x01(\rR\tstationId\x12'\n" +
@@ -1652,14 +2025,46 @@ const file_stack_proto_rawDesc = "" +
 	"\x10suppressed_until\x18\r \x01(\x03R\x0fsuppressedUntil\x12\x14\n" +
 	"\x05owner\x18\x0e \x01(\tR\x05owner\x12\x18\n" +
 	"\aaccount\x18\x0f \x01(\tR\aaccount\x12\x12\n" +
-	"\x04part\x18\x10 \x01(\rR\x04part\"J\n" +
+	"\x04part\x18\x10 \x01(\rR\x04part\x12\x1f\n" +
+	"\vother_parts\x18\x11 \x03(\rR\n" +
+	"otherParts\x12\x1f\n" +
+	"\vvalid_until\x18\x12 \x01(\x03R\n" +
+	"validUntil\x12\x16\n" +
+	"\x06unsent\x18\x13 \x01(\bR\x06unsent\x12\x17\n" +
+	"\aends_at\x18\x14 \x01(\x03R\x06endsAt\x12\x1b\n" +
+	"\tsigned_at\x18\x15 \x01(\x03R\bsignedAt\x12'\n" +
+	"\x0fcertificate_end\x18\x16 \x01(\x03R\x0ecertificateEnd\x12 \n" +
+	"\vcertificate\x18\x17 \x01(\fR\vcertificate\"J\n" +
 	"\x06Source\x12\t\n" +
 	"\x05LOCAL\x10\x00\x12\t\n" +
 	"\x05RADIO\x10\x01\x12\n" +
 	"\n" +
 	"\x06UPLINK\x10\x02\x12\x0f\n" +
 	"\vINTERCHANGE\x10\x03\x12\r\n" +
-	"\tNEIGHBOUR\x10\x04B/Z-github.com/tilecast/tilecast/proto;tilecastpbb\x06proto3"
+	"\tNEIGHBOUR\x10\x04\"_\n" +
+	"\n" +
+	"Remembered\x12%\n" +
+	"\x05event\x18\x01 \x01(\v2\x0f.tilecast.EventR\x05event\x12\x16\n" +
+	"\x06stored\x18\x02 \x01(\bR\x06stored\x12\x12\n" +
+	"\x04term\x18\x03 \x01(\x04R\x04term\">\n" +
+	"\bHandover\x122\n" +
+	"\trevisions\x18\x01 \x03(\v2\x14.tilecast.RememberedR\trevisions\"\xa6\x02\n" +
+	"\fHistoryEntry\x12\x12\n" +
+	"\x04time\x18\x01 \x01(\x03R\x04time\x12\x14\n" +
+	"\x05actor\x18\x02 \x01(\tR\x05actor\x125\n" +
+	"\x06change\x18\x03 \x01(\x0e2\x1d.tilecast.HistoryEntry.ChangeR\x06change\x12%\n" +
+	"\x05event\x18\x04 \x01(\v2\x0f.tilecast.EventR\x05event\"\x8d\x01\n" +
+	"\x06Change\x12\x16\n" +
+	"\x12CHANGE_UNSPECIFIED\x10\x00\x12\v\n" +
+	"\aCREATED\x10\x01\x12\v\n" +
+	"\aPLANNED\x10\x02\x12\v\n" +
+	"\aSTARTED\x10\x03\x12\v\n" +
+	"\aUPDATED\x10\x04\x12\r\n" +
+	"\tCANCELLED\x10\x05\x12\x0e\n" +
+	"\n" +
+	"SUPPRESSED\x10\x06\x12\v\n" +
+	"\aEXPIRED\x10\a\x12\v\n" +
+	"\aREMOVED\x10\bB/Z-github.com/tilecast/tilecast/proto;tilecastpbb\x06proto3"
 
 var (
 	file_stack_proto_rawDescOnce sync.Once
@@ -1673,58 +2078,66 @@ func file_stack_proto_rawDescGZIP() []byte {
 	return file_stack_proto_rawDescData
 }
 
-var file_stack_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_stack_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_stack_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
+var file_stack_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
 var file_stack_proto_goTypes = []any{
-	(Request_Type)(0),       // 0: tilecast.Request.Type
-	(Ack_Outcome)(0),        // 1: tilecast.Ack.Outcome
-	(Event_Source)(0),       // 2: tilecast.Event.Source
-	(*Request)(nil),         // 3: tilecast.Request
-	(*Road)(nil),            // 4: tilecast.Road
-	(*Path)(nil),            // 5: tilecast.Path
-	(*Repetition)(nil),      // 6: tilecast.Repetition
-	(*ActionID)(nil),        // 7: tilecast.ActionID
-	(*Management)(nil),      // 8: tilecast.Management
-	(*EventPosition)(nil),   // 9: tilecast.EventPosition
-	(*Situation)(nil),       // 10: tilecast.Situation
-	(*Cause)(nil),           // 11: tilecast.Cause
-	(*Location)(nil),        // 12: tilecast.Location
-	(*Ack)(nil),             // 13: tilecast.Ack
-	(*Query)(nil),           // 14: tilecast.Query
-	(*Answer)(nil),          // 15: tilecast.Answer
-	(*Event)(nil),           // 16: tilecast.Event
-	(*structpb.Struct)(nil), // 17: google.protobuf.Struct
-	(*Place)(nil),           // 18: tilecast.Place
+	(Request_Type)(0),        // 0: tilecast.Request.Type
+	(Ack_Outcome)(0),         // 1: tilecast.Ack.Outcome
+	(Event_Source)(0),        // 2: tilecast.Event.Source
+	(HistoryEntry_Change)(0), // 3: tilecast.HistoryEntry.Change
+	(*Request)(nil),          // 4: tilecast.Request
+	(*Road)(nil),             // 5: tilecast.Road
+	(*Path)(nil),             // 6: tilecast.Path
+	(*Repetition)(nil),       // 7: tilecast.Repetition
+	(*ActionID)(nil),         // 8: tilecast.ActionID
+	(*Management)(nil),       // 9: tilecast.Management
+	(*EventPosition)(nil),    // 10: tilecast.EventPosition
+	(*Situation)(nil),        // 11: tilecast.Situation
+	(*Cause)(nil),            // 12: tilecast.Cause
+	(*Location)(nil),         // 13: tilecast.Location
+	(*Ack)(nil),              // 14: tilecast.Ack
+	(*Query)(nil),            // 15: tilecast.Query
+	(*Answer)(nil),           // 16: tilecast.Answer
+	(*Event)(nil),            // 17: tilecast.Event
+	(*Remembered)(nil),       // 18: tilecast.Remembered
+	(*Handover)(nil),         // 19: tilecast.Handover
+	(*HistoryEntry)(nil),     // 20: tilecast.HistoryEntry
+	(*structpb.Struct)(nil),  // 21: google.protobuf.Struct
+	(*Place)(nil),            // 22: tilecast.Place
 }
 var file_stack_proto_depIdxs = []int32{
 	0,  // 0: tilecast.Request.request_type:type_name -> tilecast.Request.Type
-	6,  // 1: tilecast.Request.denm_repetition:type_name -> tilecast.Repetition
-	8,  // 2: tilecast.Request.management_container:type_name -> tilecast.Management
-	10, // 3: tilecast.Request.situation_container:type_name -> tilecast.Situation
-	12, // 4: tilecast.Request.location_container:type_name -> tilecast.Location
-	17, // 5: tilecast.Request.alacarte_container:type_name -> google.protobuf.Struct
-	17, // 6: tilecast.Request.area:type_name -> google.protobuf.Struct
-	4,  // 7: tilecast.Request.road:type_name -> tilecast.Road
-	5,  // 8: tilecast.Road.traces:type_name -> tilecast.Path
-	9,  // 9: tilecast.Path.points:type_name -> tilecast.EventPosition
-	7,  // 10: tilecast.Management.action_id:type_name -> tilecast.ActionID
-	9,  // 11: tilecast.Management.event_position:type_name -> tilecast.EventPosition
-	11, // 12: tilecast.Situation.event_type:type_name -> tilecast.Cause
-	11, // 13: tilecast.Situation.linked_cause:type_name -> tilecast.Cause
-	9,  // 14: tilecast.Location.trace:type_name -> tilecast.EventPosition
-	5,  // 15: tilecast.Location.traces:type_name -> tilecast.Path
-	5,  // 16: tilecast.Location.zone:type_name -> tilecast.Path
+	7,  // 1: tilecast.Request.denm_repetition:type_name -> tilecast.Repetition
+	9,  // 2: tilecast.Request.management_container:type_name -> tilecast.Management
+	11, // 3: tilecast.Request.situation_container:type_name -> tilecast.Situation
+	13, // 4: tilecast.Request.location_container:type_name -> tilecast.Location
+	21, // 5: tilecast.Request.alacarte_container:type_name -> google.protobuf.Struct
+	21, // 6: tilecast.Request.area:type_name -> google.protobuf.Struct
+	5,  // 7: tilecast.Request.road:type_name -> tilecast.Road
+	6,  // 8: tilecast.Road.traces:type_name -> tilecast.Path
+	10, // 9: tilecast.Path.points:type_name -> tilecast.EventPosition
+	8,  // 10: tilecast.Management.action_id:type_name -> tilecast.ActionID
+	10, // 11: tilecast.Management.event_position:type_name -> tilecast.EventPosition
+	12, // 12: tilecast.Situation.event_type:type_name -> tilecast.Cause
+	12, // 13: tilecast.Situation.linked_cause:type_name -> tilecast.Cause
+	10, // 14: tilecast.Location.trace:type_name -> tilecast.EventPosition
+	6,  // 15: tilecast.Location.traces:type_name -> tilecast.Path
+	6,  // 16: tilecast.Location.zone:type_name -> tilecast.Path
 	1,  // 17: tilecast.Ack.outcome:type_name -> tilecast.Ack.Outcome
-	16, // 18: tilecast.Answer.events:type_name -> tilecast.Event
-	18, // 19: tilecast.Event.place:type_name -> tilecast.Place
-	18, // 20: tilecast.Event.former:type_name -> tilecast.Place
+	17, // 18: tilecast.Answer.events:type_name -> tilecast.Event
+	22, // 19: tilecast.Event.place:type_name -> tilecast.Place
+	22, // 20: tilecast.Event.former:type_name -> tilecast.Place
 	2,  // 21: tilecast.Event.source:type_name -> tilecast.Event.Source
-	3,  // 22: tilecast.Event.request:type_name -> tilecast.Request
-	23, // [23:23] is the sub-list for method output_type
-	23, // [23:23] is the sub-list for method input_type
-	23, // [23:23] is the sub-list for extension type_name
-	23, // [23:23] is the sub-list for extension extendee
-	0,  // [0:23] is the sub-list for field type_name
+	4,  // 22: tilecast.Event.request:type_name -> tilecast.Request
+	17, // 23: tilecast.Remembered.event:type_name -> tilecast.Event
+	18, // 24: tilecast.Handover.revisions:type_name -> tilecast.Remembered
+	3,  // 25: tilecast.HistoryEntry.change:type_name -> tilecast.HistoryEntry.Change
+	17, // 26: tilecast.HistoryEntry.event:type_name -> tilecast.Event
+	27, // [27:27] is the sub-list for method output_type
+	27, // [27:27] is the sub-list for method input_type
+	27, // [27:27] is the sub-list for extension type_name
+	27, // [27:27] is the sub-list for extension extendee
+	0,  // [0:27] is the sub-list for field type_name
 }
 
 func init() { file_stack_proto_init() }
@@ -1748,8 +2161,8 @@ func file_stack_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_stack_proto_rawDesc), len(file_stack_proto_rawDesc)),
-			NumEnums:      3,
-			NumMessages:   14,
+			NumEnums:      4,
+			NumMessages:   17,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
