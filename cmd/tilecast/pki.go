@@ -82,13 +82,15 @@ func (c *pkiInit) Run() error {
 }
 
 type pkiIssue struct {
-	Dir    string      `arg:"" help:"Folder that pki init made."`
-	Out    string      `placeholder:"DIR" help:"Write it to this folder, with all that another station needs and no authority's key."`
-	Ticket ticketFlags `embed:""`
+	Dir      string      `arg:"" help:"Folder that pki init made."`
+	Out      string      `placeholder:"DIR" help:"Write it to this folder, with all that another station needs and no authority's key."`
+	Roadside bool        `help:"Make it a roadside unit's, as an edge needs. One that joins such a ticket in its folder always is."`
+	Ticket   ticketFlags `embed:""`
 }
 
 func (c *pkiIssue) Run() error {
 	return c.Ticket.issue(func(request security.TicketRequest, now time.Time) (string, error) {
+		request.Roadside = c.Roadside
 		return security.IssueTicket(c.Dir, c.Out, request, now)
 	})
 }

@@ -17,11 +17,12 @@ import (
 type unchecked struct{}
 
 func (unchecked) Verify(envelope []byte) ([]byte, router.Verification) {
-	body, err := security.Open(envelope)
+	var opened security.Envelope
+	err := opened.Parse(envelope)
 	reason := "malformed"
 	switch {
 	case err == nil:
-		return body, router.Verification{Trust: router.Unverified}
+		return opened.Payload, router.Verification{Trust: router.Unverified, Generated: opened.GenerationTime()}
 	case errors.Is(err, security.ErrOldEnvelope):
 		reason = "old_envelope"
 	case errors.Is(err, security.ErrEncrypted):
@@ -53,7 +54,9 @@ func (s *Station) read(in *router.Indication) error {
 	case btp.PortCAM:
 		return s.readCAM(in)
 	case btp.PortDENM:
-		return s.readDENM(in)
+		if !s.config.SkipDENMs {
+			return s.readDENM(in)
+		}
 	}
 	return nil
 }

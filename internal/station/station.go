@@ -53,6 +53,12 @@ type Config struct {
 	Verifier router.Verifier // nil opens signed packets without a check
 	Strict   bool            // drop all that is not verified
 
+	// SkipDENMs is for a caller that judges DENMs itself. Their packets are still
+	// verified, forwarded, returned by Accept and given to OnPacket, but the
+	// station does not decode them: the LDM's events are the caller's to add and
+	// remove, and OnWarning is never called.
+	SkipDENMs bool
+
 	CAMs    bool // run the CA service
 	Vehicle ca.Vehicle
 

@@ -50,8 +50,9 @@ func Stamp(m *its.DENM, station its.StationId, action its.ActionId, now time.Tim
 }
 
 // Terminate returns the DENM by which station ends the event whose latest
-// management container is last: a cancellation of its own, else a negation. It
-// is valid until at least the given time, and never longer than a DENM can be.
+// management container is last: a cancellation of its own, else a roadside
+// unit's negation. It is valid until at least the given time, and never longer
+// than a DENM can be.
 func Terminate(last its.ManagementContainer, station its.StationId, now, until time.Time) *its.DENM {
 	m := new(its.DENM)
 	management := &m.Denm.Management
@@ -60,6 +61,7 @@ func Terminate(last its.ManagementContainer, station its.StationId, now, until t
 	management.Termination.Set(its.TerminationIsCancellation)
 	if last.ActionId.OriginatingStationId != station {
 		management.Termination.Set(its.TerminationIsNegation)
+		management.StationType = RoadsideUnit
 	}
 	redate(management, max(its.NewTimestamp(now), last.DetectionTime), until)
 	return m

@@ -46,12 +46,10 @@ func RevisionOf(m *its.DENM) Revision {
 }
 
 // Judge is the receiving rule. held is nil for an event that is not in the table.
-// It returns also until when the DENM counts as valid.
+// It returns also until when the DENM counts as valid. That depends on when a
+// revision first arrives, so a repetition must not change the time that is held.
 func Judge(m *its.DENM, held *Revision, now time.Time) (Outcome, time.Time) {
-	until, got := Expiry(m), RevisionOf(m)
-	if !until.After(now) {
-		until = until.Add(Tolerance)
-	}
+	until, got := validUntil(m, now), RevisionOf(m)
 	live := held != nil && !held.Terminated
 	switch {
 	case !got.Terminated && !m.Denm.Situation.Present:
@@ -72,6 +70,27 @@ func Judge(m *its.DENM, held *Revision, now time.Time) (Outcome, time.Time) {
 		return Updated, until
 	}
 	return New, until
+}
+
+// A DENM that is just sent seems 5 s old if its sender leaves out the leap
+// seconds. These bounds allow for the clocks' error and for a missed repetition.
+const (
+	leastLeapAge, mostLeapAge = Tolerance - 500*time.Millisecond, Tolerance + 2*time.Second
+	// shortValidity is the longest of which 5 s are worth that guess.
+	shortValidity = time.Minute
+)
+
+// validUntil returns the end, by our clock, of a DENM that arrives now.
+func validUntil(m *its.DENM, now time.Time) time.Time {
+	management := &m.Denm.Management
+	until, validity, age := Expiry(m), management.ValidityDuration.Duration(), now.Sub(management.ReferenceTime.Time())
+	switch {
+	case until.After(now.Add(validity + Tolerance)): // it is dated ahead
+		return now.Add(validity)
+	case !until.After(now), validity <= shortValidity && age >= leastLeapAge && age < mostLeapAge:
+		return until.Add(Tolerance)
+	}
+	return until
 }
 
 // follows reports whether r comes after held. A negation bears the reference

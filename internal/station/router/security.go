@@ -1,6 +1,10 @@
 package router
 
-import "github.com/tilecast/tilecast/pkg/geo"
+import (
+	"time"
+
+	"github.com/tilecast/tilecast/pkg/geo"
+)
 
 // Signer wraps outgoing packets in a security envelope (TS 103 097). It must be
 // safe for concurrent use, and must not call the router.
@@ -34,6 +38,13 @@ type Verification struct {
 	Reason string
 	// Certificate is the HashedId8 of the signer's, where that is known.
 	Certificate [8]byte
+	// Generated is when the packet was signed, by the signer's clock, where the
+	// envelope says so. It is only a claim unless the packet is Verified.
+	Generated time.Time
+	// Expires is when the signer's certificate or one of its issuers ends, and
+	// Roadside whether it is a roadside unit's. Only a Verified packet has them.
+	Expires  time.Time
+	Roadside bool
 }
 
 // Trust is the outcome of verification.

@@ -65,7 +65,7 @@ func TestSecretMountRotates(t *testing.T) {
 	e, receiver := l.load(mount), l.station(TicketRequest{})
 	signer := func() router.Verification {
 		_, v := receiver.Verify(denm(94).signedBy(e))
-		return v
+		return router.Verification{Trust: v.Trust, Certificate: v.Certificate}
 	}
 	first := signer()
 

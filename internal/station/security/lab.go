@@ -31,8 +31,8 @@ const (
 	clockAllowance = time.Minute
 )
 
-// TicketRequest describes a lab ticket. Its zero value allows everything,
-// everywhere, from now on.
+// TicketRequest describes a lab ticket. Its zero value is a vehicle's ticket for
+// every cause, everywhere, from now on.
 type TicketRequest struct {
 	// Name names the files; if empty, the first free one of ticket, ticket-2, …
 	Name string
@@ -45,6 +45,9 @@ type TicketRequest struct {
 	// Radius, if not 0, confines it to so many metres around Center.
 	Center geo.Position
 	Radius float64
+	// Roadside makes it a roadside unit's, which may change the events of others.
+	// A lab's first ticket is one, and so is one that joins such a ticket in a folder.
+	Roadside bool
 }
 
 // credential is a certificate with its key.
@@ -72,6 +75,7 @@ func InitLab(dir string, request TicketRequest, now time.Time) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	request.Roadside = true
 	first, err := request.issue(authority, now)
 	if err != nil {
 		return "", err
@@ -104,12 +108,13 @@ func IssueTicket(dir, out string, request TicketRequest, now time.Time) (string,
 	if err != nil {
 		return "", fmt.Errorf("the authority in %s: %w", dir, err)
 	}
+	out = cmp.Or(out, dir)
+	there, _ := readFiles(out)
+	request.Roadside = request.Roadside || holdsRoadsideTicket(there)
 	issued, err := request.issue(authority, now)
 	if err != nil {
 		return "", err
 	}
-	out = cmp.Or(out, dir)
-	there, _ := readFiles(out)
 	for _, name := range []string{"root.cert", "authority.cert"} {
 		if there[name] != files[name] && files[name] != "" {
 			if err := create(filepath.Join(out, name), []byte(files[name])); err != nil {
@@ -122,6 +127,15 @@ func IssueTicket(dir, out string, request TicketRequest, now time.Time) (string,
 		name = fmt.Sprint("ticket-", n)
 	}
 	return filepath.Join(out, name+".cert"), issued.save(out, name)
+}
+
+func holdsRoadsideTicket(files map[string]string) bool {
+	for name, content := range files {
+		if c, err := ParseCertificate([]byte(content)); err == nil && c.roadside() && files[keyName(name)] != "" {
+			return true
+		}
+	}
+	return false
 }
 
 func authorityFields(name string, below int64, now time.Time) ieee1609.ToBeSignedCertificate {
@@ -180,6 +194,9 @@ func (r TicketRequest) fields(now time.Time) (fields ieee1609.ToBeSignedCertific
 
 	causes, err := causeSSP(r.Causes)
 	bitmaps := map[ieee1609.Psid]ssp{psidCAM: {1, 0xFF, 0xFC}, psidDENM: causes}
+	if !r.Roadside {
+		bitmaps[psidCAM][1] &^= 0x80 >> protectedZonesBit
+	}
 	fields.AppPermissions.Present = true
 	for _, s := range services {
 		permission := ieee1609.PsidSsp{Psid: s.psid}

@@ -15,6 +15,9 @@ import (
 const (
 	psidCAM        ieee1609.Psid = 36
 	psidDENM       ieee1609.Psid = 37
+	psidSPATEM     ieee1609.Psid = 137
+	psidMAPEM      ieee1609.Psid = 138
+	psidIVIM       ieee1609.Psid = 139
 	psidManagement ieee1609.Psid = 141 // beacons, the location service, and unlisted ports
 )
 
@@ -28,9 +31,9 @@ type service struct {
 var services = []service{
 	{btp.PortCAM, psidCAM, "cam"},
 	{btp.PortDENM, psidDENM, "denm"},
-	{btp.PortSPATEM, 137, "spatem"},
-	{btp.PortMAPEM, 138, "mapem"},
-	{btp.PortIVIM, 139, "ivim"},
+	{btp.PortSPATEM, psidSPATEM, "spatem"},
+	{btp.PortMAPEM, psidMAPEM, "mapem"},
+	{btp.PortIVIM, psidIVIM, "ivim"},
 	{btp.PortSREM, 140, "srem"},
 	{0, psidManagement, "gn-management"},
 	{btp.PortSSEM, 637, "ssem"},
@@ -60,6 +63,8 @@ var camBits = []string{
 	"protectedZones", "publicTransport", "specialTransport", "dangerousGoods", "roadworks", "rescue", "emergency", "safetyCar",
 	"closedLanes", "requestForRightOfWay", "requestForFreeCrossing", "noPassing", "noPassingForTrucks", "speedLimit",
 }
+
+const protectedZonesBit = 0
 
 // ssp is a bitmap of service specific permissions, after an octet of version.
 type ssp []byte
@@ -160,6 +165,18 @@ func (c *Certificate) permits(claimed claim) error {
 		}
 	}
 	return nil
+}
+
+// roadside reports whether a ticket has a permission that only roadside units
+// get: the protected zones of a roadside CAM, or the specific permissions of an
+// infrastructure service (TS 103 301). A certificate has no field for its holder's type.
+func (c *Certificate) roadside() bool {
+	return slices.ContainsFunc(c.fields.ToBeSigned.AppPermissions.Value, func(p ieee1609.PsidSsp) bool {
+		if p.Psid == psidCAM {
+			return sspOf(&p).has(protectedZonesBit)
+		}
+		return p.Psid >= psidSPATEM && p.Psid <= psidIVIM && p.Ssp.Present
+	})
 }
 
 // mayGrant reports whether an authority may grant a permission to a ticket that

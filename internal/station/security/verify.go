@@ -24,7 +24,7 @@ func (opener) Verify(secured []byte) ([]byte, router.Verification) {
 	if envelope.Signed() == nil {
 		return envelope.Payload, router.Verification{Trust: router.Unsigned}
 	}
-	return envelope.Payload, router.Verification{Trust: router.Unverified}
+	return envelope.Payload, router.Verification{Trust: router.Unverified, Generated: envelope.GenerationTime()}
 }
 
 func reasonOf(parseError error) string {
@@ -43,7 +43,8 @@ func (e *Entity) Verify(secured []byte) (body []byte, v router.Verification) {
 	} else if envelope.Signed() == nil {
 		return envelope.Payload, router.Verification{Trust: router.Unsigned}
 	} else {
-		v.Certificate, v.Reason = e.judge(&envelope)
+		v.Generated = envelope.GenerationTime()
+		v.Reason = e.judge(&envelope, &v)
 	}
 	if v.Reason != "" {
 		v.Trust = router.Refused
@@ -55,15 +56,17 @@ func (e *Entity) Verify(secured []byte) (body []byte, v router.Verification) {
 	return envelope.Payload, v
 }
 
-func (e *Entity) judge(envelope *Envelope) (id [8]byte, reason string) {
+// judge says why it refuses a signed envelope, and notes in v what it learns of the signer.
+func (e *Entity) judge(envelope *Envelope, v *router.Verification) (reason string) {
 	data := envelope.Signed()
 	header := &data.TbsData.HeaderInfo
 	id, c, reason := e.authenticate(data)
+	v.Certificate = id
 	if reason == ReasonUnknownSigner {
 		e.peers.want(id)
 	}
 	if reason != "" {
-		return id, reason
+		return reason
 	}
 	now := e.config.Clock.Now()
 	late := e.freshness(header, now)
@@ -76,12 +79,16 @@ func (e *Entity) judge(envelope *Envelope) (id [8]byte, reason string) {
 		}
 	}
 	if reason = e.vouch(c, envelope); reason != "" {
-		return id, reason
+		return reason
 	}
-	if _, end := c.period(); !now.Before(end.Add(leapTolerance)) {
-		return id, ReasonExpired
+	_, end := c.period()
+	if !now.Before(end.Add(leapTolerance)) {
+		return ReasonExpired
 	}
-	return id, late
+	if late == "" {
+		v.Expires, v.Roadside = end, c.certificates[0].roadside()
+	}
+	return late
 }
 
 // authenticate checks a signature against its signer's certificate, and returns

@@ -23,7 +23,9 @@ func TestEachCurveSignsAndVerifies(t *testing.T) {
 		for _, o := range []outgoing{denm(94), cam(0), cam(0), packetOf(geonet.SHB, btp.PortIVIM, nil), packetOf(geonet.SHB, 5000, nil)} {
 			withChecksum := append(o.signedBy(sender), 1, 2, 3, 4)
 			body, v := receiver.Verify(withChecksum)
-			if want := (router.Verification{Trust: router.Verified, Certificate: sender.folder.Load().tickets[0].ID}); v != want || !bytes.Equal(body, o.body) {
+			ticket := sender.folder.Load().tickets[0]
+			want := router.Verification{Trust: router.Verified, Certificate: ticket.ID, Expires: ticket.NotAfter, Generated: fromTime64(time64(sender.config.Clock.Now()))}
+			if v != want || !bytes.Equal(body, o.body) {
 				t.Errorf("%s, port %d: %+v", c.name, o.about.Port, v)
 			}
 		}
