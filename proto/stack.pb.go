@@ -209,7 +209,7 @@ func (x Event_Source) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Event_Source.Descriptor instead.
 func (Event_Source) EnumDescriptor() ([]byte, []int) {
-	return file_stack_proto_rawDescGZIP(), []int{13, 0}
+	return file_stack_proto_rawDescGZIP(), []int{14, 0}
 }
 
 type HistoryEntry_Change int32
@@ -278,7 +278,7 @@ func (x HistoryEntry_Change) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use HistoryEntry_Change.Descriptor instead.
 func (HistoryEntry_Change) EnumDescriptor() ([]byte, []int) {
-	return file_stack_proto_rawDescGZIP(), []int{16, 0}
+	return file_stack_proto_rawDescGZIP(), []int{17, 0}
 }
 
 // Request asks the stack to trigger, update or terminate an event. It is
@@ -1243,7 +1243,9 @@ type Query struct {
 	// Among those of the sequence number from, only station ids from this one up.
 	FromStation uint32 `protobuf:"varint,8,opt,name=from_station,json=fromStation,proto3" json:"from_station,omitempty"`
 	// Asks for the events that have not started, in place of the live ones.
-	Planned       bool `protobuf:"varint,9,opt,name=planned,proto3" json:"planned,omitempty"`
+	Planned bool `protobuf:"varint,9,opt,name=planned,proto3" json:"planned,omitempty"`
+	// Asks for a page of the history in place of events. Sensor and id apply to it too.
+	History       *HistoryQuery `protobuf:"bytes,10,opt,name=history,proto3" json:"history,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1341,6 +1343,93 @@ func (x *Query) GetPlanned() bool {
 	return false
 }
 
+func (x *Query) GetHistory() *HistoryQuery {
+	if x != nil {
+		return x.History
+	}
+	return nil
+}
+
+// HistoryQuery asks for changes, in the order in which they were recorded.
+type HistoryQuery struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Unix milliseconds: from since, and before until. 0 is no limit.
+	Since       int64 `protobuf:"varint,1,opt,name=since,proto3" json:"since,omitempty"`
+	Until       int64 `protobuf:"varint,2,opt,name=until,proto3" json:"until,omitempty"`
+	NewestFirst bool  `protobuf:"varint,3,opt,name=newest_first,json=newestFirst,proto3" json:"newest_first,omitempty"`
+	// The next_history of the page before.
+	From *uint64 `protobuf:"varint,4,opt,name=from,proto3,oneof" json:"from,omitempty"`
+	// How many entries at most. 0 and anything above 1,000 are 1,000.
+	Limit         uint32 `protobuf:"varint,5,opt,name=limit,proto3" json:"limit,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HistoryQuery) Reset() {
+	*x = HistoryQuery{}
+	mi := &file_stack_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HistoryQuery) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HistoryQuery) ProtoMessage() {}
+
+func (x *HistoryQuery) ProtoReflect() protoreflect.Message {
+	mi := &file_stack_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HistoryQuery.ProtoReflect.Descriptor instead.
+func (*HistoryQuery) Descriptor() ([]byte, []int) {
+	return file_stack_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *HistoryQuery) GetSince() int64 {
+	if x != nil {
+		return x.Since
+	}
+	return 0
+}
+
+func (x *HistoryQuery) GetUntil() int64 {
+	if x != nil {
+		return x.Until
+	}
+	return 0
+}
+
+func (x *HistoryQuery) GetNewestFirst() bool {
+	if x != nil {
+		return x.NewestFirst
+	}
+	return false
+}
+
+func (x *HistoryQuery) GetFrom() uint64 {
+	if x != nil && x.From != nil {
+		return *x.From
+	}
+	return 0
+}
+
+func (x *HistoryQuery) GetLimit() uint32 {
+	if x != nil {
+		return x.Limit
+	}
+	return 0
+}
+
 // Answer is a page of live events, by sequence number, in binary.
 type Answer struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
@@ -1353,14 +1442,19 @@ type Answer struct {
 	// The from_station of the further page.
 	NextStation uint32 `protobuf:"varint,5,opt,name=next_station,json=nextStation,proto3" json:"next_station,omitempty"`
 	// The stack's clock, in Unix microseconds.
-	Time          int64 `protobuf:"varint,6,opt,name=time,proto3" json:"time,omitempty"`
+	Time int64 `protobuf:"varint,6,opt,name=time,proto3" json:"time,omitempty"`
+	// A page of the history. It may be short, or even empty, and still have a further one.
+	History     []*HistoryEntry `protobuf:"bytes,7,rep,name=history,proto3" json:"history,omitempty"`
+	NextHistory *uint64         `protobuf:"varint,8,opt,name=next_history,json=nextHistory,proto3,oneof" json:"next_history,omitempty"`
+	// Why the history could not be read, if so.
+	HistoryError  string `protobuf:"bytes,9,opt,name=history_error,json=historyError,proto3" json:"history_error,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_stack_proto_msgTypes[12]
+	mi := &file_stack_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1372,7 +1466,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_stack_proto_msgTypes[12]
+	mi := &file_stack_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1385,7 +1479,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_stack_proto_rawDescGZIP(), []int{12}
+	return file_stack_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Answer) GetRequestId() string {
@@ -1428,6 +1522,27 @@ func (x *Answer) GetTime() int64 {
 		return x.Time
 	}
 	return 0
+}
+
+func (x *Answer) GetHistory() []*HistoryEntry {
+	if x != nil {
+		return x.History
+	}
+	return nil
+}
+
+func (x *Answer) GetNextHistory() uint64 {
+	if x != nil && x.NextHistory != nil {
+		return *x.NextHistory
+	}
+	return 0
+}
+
+func (x *Answer) GetHistoryError() string {
+	if x != nil {
+		return x.HistoryError
+	}
+	return ""
 }
 
 // Event is the latest revision of a warning, as the stack stores it.
@@ -1474,14 +1589,16 @@ type Event struct {
 	SignedAt       int64 `protobuf:"varint,21,opt,name=signed_at,json=signedAt,proto3" json:"signed_at,omitempty"`
 	CertificateEnd int64 `protobuf:"varint,22,opt,name=certificate_end,json=certificateEnd,proto3" json:"certificate_end,omitempty"`
 	// The HashedId8 of that certificate.
-	Certificate   []byte `protobuf:"bytes,23,opt,name=certificate,proto3" json:"certificate,omitempty"`
+	Certificate []byte `protobuf:"bytes,23,opt,name=certificate,proto3" json:"certificate,omitempty"`
+	// Its sender is a roadside station, by its certificate or by how it reached the edge.
+	Roadside      bool `protobuf:"varint,24,opt,name=roadside,proto3" json:"roadside,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_stack_proto_msgTypes[13]
+	mi := &file_stack_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1493,7 +1610,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_stack_proto_msgTypes[13]
+	mi := &file_stack_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1506,7 +1623,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_stack_proto_rawDescGZIP(), []int{13}
+	return file_stack_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Event) GetStationId() uint32 {
@@ -1670,6 +1787,13 @@ func (x *Event) GetCertificate() []byte {
 	return nil
 }
 
+func (x *Event) GetRoadside() bool {
+	if x != nil {
+		return x.Roadside
+	}
+	return false
+}
+
 // Remembered is a revision that a stack or a broker knows of, and the leader's store may lack.
 type Remembered struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1684,7 +1808,7 @@ type Remembered struct {
 
 func (x *Remembered) Reset() {
 	*x = Remembered{}
-	mi := &file_stack_proto_msgTypes[14]
+	mi := &file_stack_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1696,7 +1820,7 @@ func (x *Remembered) String() string {
 func (*Remembered) ProtoMessage() {}
 
 func (x *Remembered) ProtoReflect() protoreflect.Message {
-	mi := &file_stack_proto_msgTypes[14]
+	mi := &file_stack_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1709,7 +1833,7 @@ func (x *Remembered) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Remembered.ProtoReflect.Descriptor instead.
 func (*Remembered) Descriptor() ([]byte, []int) {
-	return file_stack_proto_rawDescGZIP(), []int{14}
+	return file_stack_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Remembered) GetEvent() *Event {
@@ -1743,7 +1867,7 @@ type Handover struct {
 
 func (x *Handover) Reset() {
 	*x = Handover{}
-	mi := &file_stack_proto_msgTypes[15]
+	mi := &file_stack_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1755,7 +1879,7 @@ func (x *Handover) String() string {
 func (*Handover) ProtoMessage() {}
 
 func (x *Handover) ProtoReflect() protoreflect.Message {
-	mi := &file_stack_proto_msgTypes[15]
+	mi := &file_stack_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1768,7 +1892,7 @@ func (x *Handover) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Handover.ProtoReflect.Descriptor instead.
 func (*Handover) Descriptor() ([]byte, []int) {
-	return file_stack_proto_rawDescGZIP(), []int{15}
+	return file_stack_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Handover) GetRevisions() []*Remembered {
@@ -1786,7 +1910,8 @@ type HistoryEntry struct {
 	// Who asked for it; "edge" where the stack acted by itself.
 	Actor  string              `protobuf:"bytes,2,opt,name=actor,proto3" json:"actor,omitempty"`
 	Change HistoryEntry_Change `protobuf:"varint,3,opt,name=change,proto3,enum=tilecast.HistoryEntry_Change" json:"change,omitempty"`
-	// The event after the change, with its request, place and DENM.
+	// The event after the change, with its request, place and DENM. After a
+	// cancellation the request is the last that was reported; after a removal it has only an id.
 	Event         *Event `protobuf:"bytes,4,opt,name=event,proto3" json:"event,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1794,7 +1919,7 @@ type HistoryEntry struct {
 
 func (x *HistoryEntry) Reset() {
 	*x = HistoryEntry{}
-	mi := &file_stack_proto_msgTypes[16]
+	mi := &file_stack_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1806,7 +1931,7 @@ func (x *HistoryEntry) String() string {
 func (*HistoryEntry) ProtoMessage() {}
 
 func (x *HistoryEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_stack_proto_msgTypes[16]
+	mi := &file_stack_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1819,7 +1944,7 @@ func (x *HistoryEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryEntry.ProtoReflect.Descriptor instead.
 func (*HistoryEntry) Descriptor() ([]byte, []int) {
-	return file_stack_proto_rawDescGZIP(), []int{16}
+	return file_stack_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *HistoryEntry) GetTime() int64 {
@@ -1981,7 +2106,7 @@ const file_stack_proto_rawDesc = "" +
 	"SUPPRESSED\x10\vB\x05\n" +
 	"\x03_okB\r\n" +
 	"\v_station_idB\x12\n" +
-	"\x10_sequence_number\"\x86\x02\n" +
+	"\x10_sequence_number\"\xb8\x02\n" +
 	"\x05Query\x12\x19\n" +
 	"\breply_to\x18\x01 \x01(\tR\areplyTo\x12\x1d\n" +
 	"\n" +
@@ -1992,9 +2117,18 @@ const file_stack_proto_rawDesc = "" +
 	"\x05probe\x18\x06 \x01(\bR\x05probe\x12\x18\n" +
 	"\aforeign\x18\a \x01(\bR\aforeign\x12!\n" +
 	"\ffrom_station\x18\b \x01(\rR\vfromStation\x12\x18\n" +
-	"\aplanned\x18\t \x01(\bR\aplannedB\t\n" +
+	"\aplanned\x18\t \x01(\bR\aplanned\x120\n" +
+	"\ahistory\x18\n" +
+	" \x01(\v2\x16.tilecast.HistoryQueryR\ahistoryB\t\n" +
 	"\a_sensorB\x05\n" +
-	"\x03_id\"\xbf\x01\n" +
+	"\x03_id\"\x95\x01\n" +
+	"\fHistoryQuery\x12\x14\n" +
+	"\x05since\x18\x01 \x01(\x03R\x05since\x12\x14\n" +
+	"\x05until\x18\x02 \x01(\x03R\x05until\x12!\n" +
+	"\fnewest_first\x18\x03 \x01(\bR\vnewestFirst\x12\x17\n" +
+	"\x04from\x18\x04 \x01(\x04H\x00R\x04from\x88\x01\x01\x12\x14\n" +
+	"\x05limit\x18\x05 \x01(\rR\x05limitB\a\n" +
+	"\x05_from\"\xcf\x02\n" +
 	"\x06Answer\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x01 \x01(\tR\trequestId\x12'\n" +
@@ -2002,8 +2136,12 @@ const file_stack_proto_rawDesc = "" +
 	"\x04next\x18\x03 \x01(\rH\x00R\x04next\x88\x01\x01\x12\x14\n" +
 	"\x05fault\x18\x04 \x01(\tR\x05fault\x12!\n" +
 	"\fnext_station\x18\x05 \x01(\rR\vnextStation\x12\x12\n" +
-	"\x04time\x18\x06 \x01(\x03R\x04timeB\a\n" +
-	"\x05_next\"\xca\x06\n" +
+	"\x04time\x18\x06 \x01(\x03R\x04time\x120\n" +
+	"\ahistory\x18\a \x03(\v2\x16.tilecast.HistoryEntryR\ahistory\x12&\n" +
+	"\fnext_history\x18\b \x01(\x04H\x01R\vnextHistory\x88\x01\x01\x12#\n" +
+	"\rhistory_error\x18\t \x01(\tR\fhistoryErrorB\a\n" +
+	"\x05_nextB\x0f\n" +
+	"\r_next_history\"\xe6\x06\n" +
 	"\x05Event\x12\x1d\n" +
 	"\n" +
 	"station_id\x18\x01 \x01(\rR\tstationId\x12'\n" +
@@ -2034,7 +2172,8 @@ const file_stack_proto_rawDesc = "" +
 	"\aends_at\x18\x14 \x01(\x03R\x06endsAt\x12\x1b\n" +
 	"\tsigned_at\x18\x15 \x01(\x03R\bsignedAt\x12'\n" +
 	"\x0fcertificate_end\x18\x16 \x01(\x03R\x0ecertificateEnd\x12 \n" +
-	"\vcertificate\x18\x17 \x01(\fR\vcertificate\"J\n" +
+	"\vcertificate\x18\x17 \x01(\fR\vcertificate\x12\x1a\n" +
+	"\broadside\x18\x18 \x01(\bR\broadside\"J\n" +
 	"\x06Source\x12\t\n" +
 	"\x05LOCAL\x10\x00\x12\t\n" +
 	"\x05RADIO\x10\x01\x12\n" +
@@ -2079,7 +2218,7 @@ func file_stack_proto_rawDescGZIP() []byte {
 }
 
 var file_stack_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_stack_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_stack_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_stack_proto_goTypes = []any{
 	(Request_Type)(0),        // 0: tilecast.Request.Type
 	(Ack_Outcome)(0),         // 1: tilecast.Ack.Outcome
@@ -2097,13 +2236,14 @@ var file_stack_proto_goTypes = []any{
 	(*Location)(nil),         // 13: tilecast.Location
 	(*Ack)(nil),              // 14: tilecast.Ack
 	(*Query)(nil),            // 15: tilecast.Query
-	(*Answer)(nil),           // 16: tilecast.Answer
-	(*Event)(nil),            // 17: tilecast.Event
-	(*Remembered)(nil),       // 18: tilecast.Remembered
-	(*Handover)(nil),         // 19: tilecast.Handover
-	(*HistoryEntry)(nil),     // 20: tilecast.HistoryEntry
-	(*structpb.Struct)(nil),  // 21: google.protobuf.Struct
-	(*Place)(nil),            // 22: tilecast.Place
+	(*HistoryQuery)(nil),     // 16: tilecast.HistoryQuery
+	(*Answer)(nil),           // 17: tilecast.Answer
+	(*Event)(nil),            // 18: tilecast.Event
+	(*Remembered)(nil),       // 19: tilecast.Remembered
+	(*Handover)(nil),         // 20: tilecast.Handover
+	(*HistoryEntry)(nil),     // 21: tilecast.HistoryEntry
+	(*structpb.Struct)(nil),  // 22: google.protobuf.Struct
+	(*Place)(nil),            // 23: tilecast.Place
 }
 var file_stack_proto_depIdxs = []int32{
 	0,  // 0: tilecast.Request.request_type:type_name -> tilecast.Request.Type
@@ -2111,8 +2251,8 @@ var file_stack_proto_depIdxs = []int32{
 	9,  // 2: tilecast.Request.management_container:type_name -> tilecast.Management
 	11, // 3: tilecast.Request.situation_container:type_name -> tilecast.Situation
 	13, // 4: tilecast.Request.location_container:type_name -> tilecast.Location
-	21, // 5: tilecast.Request.alacarte_container:type_name -> google.protobuf.Struct
-	21, // 6: tilecast.Request.area:type_name -> google.protobuf.Struct
+	22, // 5: tilecast.Request.alacarte_container:type_name -> google.protobuf.Struct
+	22, // 6: tilecast.Request.area:type_name -> google.protobuf.Struct
 	5,  // 7: tilecast.Request.road:type_name -> tilecast.Road
 	6,  // 8: tilecast.Road.traces:type_name -> tilecast.Path
 	10, // 9: tilecast.Path.points:type_name -> tilecast.EventPosition
@@ -2124,20 +2264,22 @@ var file_stack_proto_depIdxs = []int32{
 	6,  // 15: tilecast.Location.traces:type_name -> tilecast.Path
 	6,  // 16: tilecast.Location.zone:type_name -> tilecast.Path
 	1,  // 17: tilecast.Ack.outcome:type_name -> tilecast.Ack.Outcome
-	17, // 18: tilecast.Answer.events:type_name -> tilecast.Event
-	22, // 19: tilecast.Event.place:type_name -> tilecast.Place
-	22, // 20: tilecast.Event.former:type_name -> tilecast.Place
-	2,  // 21: tilecast.Event.source:type_name -> tilecast.Event.Source
-	4,  // 22: tilecast.Event.request:type_name -> tilecast.Request
-	17, // 23: tilecast.Remembered.event:type_name -> tilecast.Event
-	18, // 24: tilecast.Handover.revisions:type_name -> tilecast.Remembered
-	3,  // 25: tilecast.HistoryEntry.change:type_name -> tilecast.HistoryEntry.Change
-	17, // 26: tilecast.HistoryEntry.event:type_name -> tilecast.Event
-	27, // [27:27] is the sub-list for method output_type
-	27, // [27:27] is the sub-list for method input_type
-	27, // [27:27] is the sub-list for extension type_name
-	27, // [27:27] is the sub-list for extension extendee
-	0,  // [0:27] is the sub-list for field type_name
+	16, // 18: tilecast.Query.history:type_name -> tilecast.HistoryQuery
+	18, // 19: tilecast.Answer.events:type_name -> tilecast.Event
+	21, // 20: tilecast.Answer.history:type_name -> tilecast.HistoryEntry
+	23, // 21: tilecast.Event.place:type_name -> tilecast.Place
+	23, // 22: tilecast.Event.former:type_name -> tilecast.Place
+	2,  // 23: tilecast.Event.source:type_name -> tilecast.Event.Source
+	4,  // 24: tilecast.Event.request:type_name -> tilecast.Request
+	18, // 25: tilecast.Remembered.event:type_name -> tilecast.Event
+	19, // 26: tilecast.Handover.revisions:type_name -> tilecast.Remembered
+	3,  // 27: tilecast.HistoryEntry.change:type_name -> tilecast.HistoryEntry.Change
+	18, // 28: tilecast.HistoryEntry.event:type_name -> tilecast.Event
+	29, // [29:29] is the sub-list for method output_type
+	29, // [29:29] is the sub-list for method input_type
+	29, // [29:29] is the sub-list for extension type_name
+	29, // [29:29] is the sub-list for extension extendee
+	0,  // [0:29] is the sub-list for field type_name
 }
 
 func init() { file_stack_proto_init() }
@@ -2156,13 +2298,14 @@ func file_stack_proto_init() {
 	file_stack_proto_msgTypes[10].OneofWrappers = []any{}
 	file_stack_proto_msgTypes[11].OneofWrappers = []any{}
 	file_stack_proto_msgTypes[12].OneofWrappers = []any{}
+	file_stack_proto_msgTypes[13].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_stack_proto_rawDesc), len(file_stack_proto_rawDesc)),
 			NumEnums:      4,
-			NumMessages:   17,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -34,8 +34,10 @@ type StoreHead struct {
 	// In a file: how many events it holds, so that a loss shows.
 	Events uint64 `protobuf:"varint,5,opt,name=events,proto3" json:"events,omitempty"`
 	// In JetStream: the leader's term, and whether it has resigned.
-	Term          uint64 `protobuf:"varint,6,opt,name=term,proto3" json:"term,omitempty"`
-	Resigned      bool   `protobuf:"varint,7,opt,name=resigned,proto3" json:"resigned,omitempty"`
+	Term     uint64 `protobuf:"varint,6,opt,name=term,proto3" json:"term,omitempty"`
+	Resigned bool   `protobuf:"varint,7,opt,name=resigned,proto3" json:"resigned,omitempty"`
+	// The number of the history's next page.
+	NextPage      uint64 `protobuf:"varint,16,opt,name=next_page,json=nextPage,proto3" json:"next_page,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -119,11 +121,150 @@ func (x *StoreHead) GetResigned() bool {
 	return false
 }
 
+func (x *StoreHead) GetNextPage() uint64 {
+	if x != nil {
+		return x.NextPage
+	}
+	return 0
+}
+
+// HistoryPage is entries of the history that are stored together.
+type HistoryPage struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Entries       []*HistoryEntry        `protobuf:"bytes,1,rep,name=entries,proto3" json:"entries,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HistoryPage) Reset() {
+	*x = HistoryPage{}
+	mi := &file_store_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HistoryPage) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HistoryPage) ProtoMessage() {}
+
+func (x *HistoryPage) ProtoReflect() protoreflect.Message {
+	mi := &file_store_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HistoryPage.ProtoReflect.Descriptor instead.
+func (*HistoryPage) Descriptor() ([]byte, []int) {
+	return file_store_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *HistoryPage) GetEntries() []*HistoryEntry {
+	if x != nil {
+		return x.Entries
+	}
+	return nil
+}
+
+// PageSummary tells a query whether it need read a HistoryPage.
+type PageSummary struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Page  uint64                 `protobuf:"varint,1,opt,name=page,proto3" json:"page,omitempty"`
+	Bytes uint64                 `protobuf:"varint,2,opt,name=bytes,proto3" json:"bytes,omitempty"`
+	// The times of its entries, in Unix milliseconds.
+	Earliest int64 `protobuf:"varint,3,opt,name=earliest,proto3" json:"earliest,omitempty"`
+	Latest   int64 `protobuf:"varint,4,opt,name=latest,proto3" json:"latest,omitempty"`
+	// The CRC-32C of each sensor and id in it.
+	Sensors       []uint32 `protobuf:"fixed32,5,rep,packed,name=sensors,proto3" json:"sensors,omitempty"`
+	Ids           []uint32 `protobuf:"fixed32,6,rep,packed,name=ids,proto3" json:"ids,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PageSummary) Reset() {
+	*x = PageSummary{}
+	mi := &file_store_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PageSummary) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PageSummary) ProtoMessage() {}
+
+func (x *PageSummary) ProtoReflect() protoreflect.Message {
+	mi := &file_store_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PageSummary.ProtoReflect.Descriptor instead.
+func (*PageSummary) Descriptor() ([]byte, []int) {
+	return file_store_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *PageSummary) GetPage() uint64 {
+	if x != nil {
+		return x.Page
+	}
+	return 0
+}
+
+func (x *PageSummary) GetBytes() uint64 {
+	if x != nil {
+		return x.Bytes
+	}
+	return 0
+}
+
+func (x *PageSummary) GetEarliest() int64 {
+	if x != nil {
+		return x.Earliest
+	}
+	return 0
+}
+
+func (x *PageSummary) GetLatest() int64 {
+	if x != nil {
+		return x.Latest
+	}
+	return 0
+}
+
+func (x *PageSummary) GetSensors() []uint32 {
+	if x != nil {
+		return x.Sensors
+	}
+	return nil
+}
+
+func (x *PageSummary) GetIds() []uint32 {
+	if x != nil {
+		return x.Ids
+	}
+	return nil
+}
+
 var File_store_proto protoreflect.FileDescriptor
 
 const file_store_proto_rawDesc = "" +
 	"\n" +
-	"\vstore.proto\x12\btilecast\"\xba\x01\n" +
+	"\vstore.proto\x12\btilecast\x1a\vstack.proto\"\xd7\x01\n" +
 	"\tStoreHead\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\rR\x06format\x12\x1d\n" +
 	"\n" +
@@ -132,7 +273,17 @@ const file_store_proto_rawDesc = "" +
 	"\breserved\x18\x04 \x01(\x04R\breserved\x12\x16\n" +
 	"\x06events\x18\x05 \x01(\x04R\x06events\x12\x12\n" +
 	"\x04term\x18\x06 \x01(\x04R\x04term\x12\x1a\n" +
-	"\bresigned\x18\a \x01(\bR\bresignedB/Z-github.com/tilecast/tilecast/proto;tilecastpbb\x06proto3"
+	"\bresigned\x18\a \x01(\bR\bresigned\x12\x1b\n" +
+	"\tnext_page\x18\x10 \x01(\x04R\bnextPage\"?\n" +
+	"\vHistoryPage\x120\n" +
+	"\aentries\x18\x01 \x03(\v2\x16.tilecast.HistoryEntryR\aentries\"\x97\x01\n" +
+	"\vPageSummary\x12\x12\n" +
+	"\x04page\x18\x01 \x01(\x04R\x04page\x12\x14\n" +
+	"\x05bytes\x18\x02 \x01(\x04R\x05bytes\x12\x1a\n" +
+	"\bearliest\x18\x03 \x01(\x03R\bearliest\x12\x16\n" +
+	"\x06latest\x18\x04 \x01(\x03R\x06latest\x12\x18\n" +
+	"\asensors\x18\x05 \x03(\aR\asensors\x12\x10\n" +
+	"\x03ids\x18\x06 \x03(\aR\x03idsB/Z-github.com/tilecast/tilecast/proto;tilecastpbb\x06proto3"
 
 var (
 	file_store_proto_rawDescOnce sync.Once
@@ -146,16 +297,20 @@ func file_store_proto_rawDescGZIP() []byte {
 	return file_store_proto_rawDescData
 }
 
-var file_store_proto_msgTypes = make([]protoimpl.MessageInfo, 1)
+var file_store_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
 var file_store_proto_goTypes = []any{
-	(*StoreHead)(nil), // 0: tilecast.StoreHead
+	(*StoreHead)(nil),    // 0: tilecast.StoreHead
+	(*HistoryPage)(nil),  // 1: tilecast.HistoryPage
+	(*PageSummary)(nil),  // 2: tilecast.PageSummary
+	(*HistoryEntry)(nil), // 3: tilecast.HistoryEntry
 }
 var file_store_proto_depIdxs = []int32{
-	0, // [0:0] is the sub-list for method output_type
-	0, // [0:0] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	3, // 0: tilecast.HistoryPage.entries:type_name -> tilecast.HistoryEntry
+	1, // [1:1] is the sub-list for method output_type
+	1, // [1:1] is the sub-list for method input_type
+	1, // [1:1] is the sub-list for extension type_name
+	1, // [1:1] is the sub-list for extension extendee
+	0, // [0:1] is the sub-list for field type_name
 }
 
 func init() { file_store_proto_init() }
@@ -163,13 +318,14 @@ func file_store_proto_init() {
 	if File_store_proto != nil {
 		return
 	}
+	file_stack_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_store_proto_rawDesc), len(file_store_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   1,
+			NumMessages:   3,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
