@@ -1,15 +1,15 @@
 package bench
 
 import (
-	"encoding/json"
+	"context"
 	"fmt"
-	"net/http"
 	"slices"
 	"strconv"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/tilecast/tilecast/pkg/client"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 )
@@ -24,15 +24,17 @@ func reportAll(c *contender, places []geo.Position) ([]time.Duration, error) {
 	var sensors errgroup.Group
 	for first := range atOnce {
 		sensors.Go(func() error {
-			sensor, err := dial(c.http)
+			sensor, err := c.client()
 			if err != nil {
 				return err
 			}
 			defer sensor.Close()
 			for i := first; i < len(places) && err == nil; i += atOnce {
-				request, began := hazard{places[i], near}.request("other-"+strconv.Itoa(i)), time.Now()
-				if _, err = sensor.Write(request); err == nil {
-					_, err = sensor.created()
+				began := time.Now()
+				var answer client.Receipt
+				answer, err = sensor.Report(context.Background(), hazard{places[i], near}.report("other-"+strconv.Itoa(i)))
+				if err == nil && !answer.Created {
+					err = fmt.Errorf("the event %s was live already", answer.ID)
 				}
 				times[i] = time.Since(began)
 			}
@@ -74,18 +76,18 @@ func (t *trial) durable() error {
 	return nil
 }
 
+func (c *contender) client() (*client.Client, error) {
+	return client.New(client.Config{URL: "http://" + c.http, Timeout: patience, RetryFor: client.NoRetries})
+}
+
 func liveEvents(c *contender) (int, error) {
-	response, err := (&http.Client{Timeout: patience}).Get("http://" + c.http + "/v1/events")
+	operator, err := c.client()
 	if err != nil {
 		return 0, err
 	}
-	defer response.Body.Close()
-	if response.StatusCode != http.StatusOK {
-		return 0, fmt.Errorf("the list of events: %s", response.Status)
-	}
-	var list struct{ Events []struct{} }
-	err = json.NewDecoder(response.Body).Decode(&list)
-	return len(list.Events), err
+	defer operator.Close()
+	events, err := operator.List(context.Background())
+	return len(events), err
 }
 
 // driver is a vehicle that changes tile as fast as the broker lets it.

@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/tilecast/tilecast/pkg/client"
 	"github.com/tilecast/tilecast/pkg/geo"
 )
 
@@ -143,9 +144,17 @@ type hazard struct {
 	Class geo.RelevanceDistance
 }
 
+func (h hazard) report(id string) client.Report {
+	return client.Report{
+		ID: id, Latitude: h.At.Latitude, Longitude: h.At.Longitude,
+		RelevanceDistance: &h.Class, Cause: "stationaryVehicle", Validity: 3600,
+	}
+}
+
+// request returns a report as bytes for the socket. A timed warning starts with
+// one write, as it does for the brokers that tilecast is compared with.
 func (h hazard) request(id string) []byte {
-	body := fmt.Sprintf(`{"id":%q,"latitude":%.7f,"longitude":%.7f,"relevanceDistance":%d,"cause":"stationaryVehicle","validity":3600}`,
-		id, h.At.Latitude, h.At.Longitude, h.Class)
+	body, _ := json.Marshal(h.report(id)) // its numbers are finite
 	return fmt.Appendf(nil, "POST /v1/events HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s", len(body), body)
 }
 

@@ -2,16 +2,11 @@
 package selftest
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"crypto/rand"
-	"encoding/json"
 	"fmt"
-	"io"
 	"log/slog"
-	"net/http"
-	"net/url"
 	"strings"
 	"sync"
 	"time"
@@ -19,6 +14,7 @@ import (
 	"github.com/tilecast/tilecast/internal/dissect"
 	"github.com/tilecast/tilecast/internal/service/bus"
 	"github.com/tilecast/tilecast/internal/service/certs"
+	"github.com/tilecast/tilecast/pkg/client"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/its"
 	"github.com/tilecast/tilecast/pkg/quadkey"
@@ -41,16 +37,12 @@ type Config struct {
 
 type trial struct {
 	Config
-	client *http.Client
-	heard  chan its.ManagementContainer
+	heard chan its.ManagementContainer
 }
 
 // Run waits for the edge to be ready, posts a hazard, and cancels it. It returns
 // how long the warning took, or why it or its cancellation did not arrive before ctx ended.
 func Run(ctx context.Context, cfg Config) (time.Duration, error) {
-	if u, err := url.Parse(cfg.URL); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
-		return 0, fmt.Errorf("--url %q: must be such as http://HOST:8080", cfg.URL)
-	}
 	if cfg.Zoom < 1 || cfg.Zoom > quadkey.MaxZoom {
 		return 0, fmt.Errorf("--zoom: %d is outside 1 to %d", cfg.Zoom, quadkey.MaxZoom)
 	}
@@ -58,8 +50,12 @@ func Run(ctx context.Context, cfg Config) (time.Duration, error) {
 	if err != nil {
 		return 0, err
 	}
-	t := &trial{cfg, &http.Client{Transport: &http.Transport{TLSClientConfig: secure()}}, make(chan its.ManagementContainer, 1024)}
-	defer t.client.CloseIdleConnections()
+	edge, err := client.New(client.Config{URL: cfg.URL, Token: cfg.Token, TLS: secure(), RetryFor: client.NoRetries})
+	if err != nil {
+		return 0, fmt.Errorf("--url %q: %w", cfg.URL, err)
+	}
+	defer edge.Close()
+	t := &trial{cfg, make(chan its.ManagementContainer, 1024)}
 	filter := quadkey.At(cfg.At, cfg.Zoom).Topic() + "/#"
 	vehicle, err := bus.New(bus.Config{
 		URL: cfg.Broker, Password: cfg.ServicePassword, TLS: cfg.TLS, Name: "check", Log: cfg.Log,
@@ -74,23 +70,23 @@ func Run(ctx context.Context, cfg Config) (time.Duration, error) {
 	defer stop()
 	running.Go(func() { vehicle.Run(ctx) })
 
-	if err := retry(ctx, func() error { return cmp.Or(t.call(ctx, http.MethodGet, "/readyz", nil, nil), vehicle.Err()) }); err != nil {
+	if err := retry(ctx, func() error { return cmp.Or(edge.Ready(ctx), vehicle.Err()) }); err != nil {
 		return 0, fmt.Errorf("the edge is not ready: %w", err)
 	}
 	id := "check-" + strings.ToLower(rand.Text()[:8])
-	var event struct{ ActionID action }
 	began := time.Now()
-	if err := t.call(ctx, http.MethodPost, "/v1/events", map[string]any{
-		"id": id, "latitude": cfg.At.Latitude, "longitude": cfg.At.Longitude,
-		"cause": "stationaryVehicle", "relevanceDistance": 0, "validity": validity,
-	}, &event); err != nil {
+	event, err := edge.Report(ctx, client.Report{
+		ID: id, Latitude: cfg.At.Latitude, Longitude: cfg.At.Longitude,
+		Cause: "stationaryVehicle", RelevanceDistance: new(geo.LessThan50m), Validity: validity,
+	})
+	if err != nil {
 		return 0, err
 	}
 	if !t.await(ctx, event.ActionID, false) {
 		return 0, fmt.Errorf("the hazard was accepted, but no warning came on %s: is --broker the edge's, and --zoom its zoom?", filter)
 	}
 	took := time.Since(began)
-	if err := t.call(ctx, http.MethodDelete, "/v1/events/"+id, nil, nil); err != nil {
+	if _, err := edge.Cancel(ctx, id); err != nil {
 		return 0, err
 	}
 	if !t.await(ctx, event.ActionID, true) {
@@ -114,11 +110,6 @@ func retry(ctx context.Context, try func() error) error {
 	return nil
 }
 
-type action struct {
-	StationID      its.StationId
-	SequenceNumber its.SequenceNumber
-}
-
 func (t *trial) hear(packet []byte) {
 	var m its.DENM
 	if d := dissect.Packet(packet, nil); d.Error != "" || m.UnmarshalJER(d.Message) != nil {
@@ -132,47 +123,15 @@ func (t *trial) hear(packet []byte) {
 	}
 }
 
-func (t *trial) await(ctx context.Context, want action, terminated bool) bool {
+func (t *trial) await(ctx context.Context, want client.ActionID, terminated bool) bool {
 	for {
 		select {
 		case <-ctx.Done():
 			return false
 		case m := <-t.heard:
-			if (action{m.ActionId.OriginatingStationId, m.ActionId.SequenceNumber}) == want && m.Termination.Present == terminated {
+			if uint32(m.ActionId.OriginatingStationId) == want.StationID && uint16(m.ActionId.SequenceNumber) == want.SequenceNumber && m.Termination.Present == terminated {
 				return true
 			}
 		}
 	}
-}
-
-func (t *trial) call(ctx context.Context, method, path string, body, answer any) error {
-	var sent bytes.Buffer
-	if body != nil {
-		if err := json.NewEncoder(&sent).Encode(body); err != nil {
-			return err
-		}
-	}
-	request, err := http.NewRequestWithContext(ctx, method, strings.TrimRight(t.URL, "/")+path, &sent)
-	if err != nil {
-		return err
-	}
-	request.Header.Set("Content-Type", "application/json")
-	if t.Token != "" {
-		request.Header.Set("Authorization", "Bearer "+t.Token)
-	}
-	response, err := t.client.Do(request)
-	if err != nil {
-		return err
-	}
-	defer response.Body.Close()
-	decoder := json.NewDecoder(io.LimitReader(response.Body, 1<<20))
-	if response.StatusCode >= http.StatusMultipleChoices {
-		var problem struct{ Detail string }
-		_ = decoder.Decode(&problem) // a proxy's answer may be no JSON
-		return fmt.Errorf("%s %s: %s: %s", method, path, response.Status, cmp.Or(problem.Detail, "no detail"))
-	}
-	if answer == nil {
-		return nil
-	}
-	return decoder.Decode(answer)
 }

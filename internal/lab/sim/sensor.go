@@ -1,18 +1,14 @@
 package sim
 
 import (
-	"bytes"
 	"context"
-	"encoding/json"
-	"errors"
 	"fmt"
-	"io"
 	"math/rand/v2"
-	"net/http"
 	"strings"
 	"sync"
 	"time"
 
+	"github.com/tilecast/tilecast/pkg/client"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/obu"
 )
@@ -26,21 +22,9 @@ const unsure, sure = 3, 6
 // validityMargin lets a hazard expire soon after a run that is killed.
 const validityMargin = time.Minute
 
-var (
-	// errUnavailable marks a request that may succeed if it is made again.
-	errUnavailable = errors.New("the edge is unavailable")
-	errUnknown     = errors.New("the edge does not know it")
-)
-
 // sighting is a hazard as the sensor posts it.
 type sighting struct {
-	ID                string  `json:"id"`
-	Latitude          float64 `json:"latitude"`
-	Longitude         float64 `json:"longitude"`
-	RelevanceDistance int     `json:"relevanceDistance"`
-	Cause             string  `json:"cause"`
-	Quality           int     `json:"quality"`
-	Validity          int     `json:"validity"`
+	client.Report
 
 	number   int
 	actionID obu.ActionID
@@ -50,23 +34,23 @@ type sighting struct {
 // through its life with a better position, and cancels it.
 type sensor struct {
 	*run
-	client *http.Client
-	rng    *rand.Rand
+	edge *client.Client
+	rng  *rand.Rand
 
 	mu      sync.Mutex
 	failed  int
 	unended []*sighting
 }
 
-func newSensor(r *run) *sensor {
-	transport := &http.Transport{TLSClientConfig: r.Vehicle.TLS.Clone(), MaxIdleConnsPerHost: 16}
-	return &sensor{run: r, client: &http.Client{Transport: transport, Timeout: 10 * time.Second}, rng: rand.New(rand.NewPCG(r.Seed, 2))}
-}
+func newSensor(r *run) *sensor { return &sensor{run: r, rng: rand.New(rand.NewPCG(r.Seed, 2))} }
 
 // awaitEdge gives an edge that is just starting time to become ready.
-func (s *sensor) awaitEdge(ctx context.Context) error {
+func (s *sensor) awaitEdge(ctx context.Context) (err error) {
+	if s.edge, err = client.New(client.Config{URL: s.Edge, Token: s.SensorToken, TLS: s.Vehicle.TLS, RetryFor: 2 * patience}); err != nil {
+		return err
+	}
 	for deadline := time.Now().Add(patience); ; {
-		err := s.call(ctx, http.MethodGet, "/readyz", nil, nil)
+		err := s.edge.Ready(ctx)
 		if err == nil || time.Now().After(deadline) || !sleep(ctx, 20*time.Millisecond) {
 			return err
 		}
@@ -87,10 +71,10 @@ func (s *sensor) watch(ctx context.Context) {
 		near, radius := fleet[s.rng.IntN(len(fleet))], s.Relevance.Radius(0)
 		at := geo.Destination(near.at, near.heading, min(radius/2, 60))
 		better := geo.Destination(at, 360*s.rng.Float64(), 10)
-		hazard := &sighting{
-			ID: fmt.Sprintf("%s-%d", prefix, number), number: number, Cause: causes[s.rng.IntN(len(causes))],
-			RelevanceDistance: int(s.Relevance), Validity: int((s.HazardLife + validityMargin).Seconds()),
-		}
+		hazard := &sighting{number: number, Report: client.Report{
+			ID: fmt.Sprintf("%s-%d", prefix, number), Cause: causes[s.rng.IntN(len(causes))],
+			RelevanceDistance: &s.Relevance, Validity: int((s.HazardLife + validityMargin).Seconds()),
+		}}
 		hazards.Go(func() { s.follow(ctx, hazard, at, better) })
 	}
 }
@@ -114,7 +98,7 @@ func (s *sensor) report(ctx context.Context, hazard *sighting, number int, at ge
 	hazard.Latitude, hazard.Longitude, hazard.Quality = at.Latitude, at.Longitude, number
 	present := within(r.area, s.fleet.located())
 	r.sent = time.Now()
-	if err := s.insist(context.WithoutCancel(ctx), hazard, number == cancellation); err != nil {
+	if err := s.send(context.WithoutCancel(ctx), hazard, number == cancellation); err != nil {
 		s.Log.Error("the edge did not take a report", "id", hazard.ID, "error", err)
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -130,66 +114,24 @@ func (s *sensor) report(ctx context.Context, hazard *sighting, number int, at ge
 	return true
 }
 
-// insist sends again while the edge is unavailable, which the id makes safe.
-func (s *sensor) insist(ctx context.Context, hazard *sighting, cancel bool) error {
-	deadline := time.Now().Add(2 * patience)
-	err := s.send(ctx, hazard, cancel)
-	for errors.Is(err, errUnavailable) && time.Now().Before(deadline) {
-		time.Sleep(200 * time.Millisecond)
-		if err = s.send(ctx, hazard, cancel); cancel && errors.Is(err, errUnknown) {
-			return nil // an earlier attempt did get through
-		}
-	}
-	return err
-}
-
 func (s *sensor) send(ctx context.Context, hazard *sighting, cancel bool) error {
 	if cancel {
-		return s.call(ctx, http.MethodDelete, "/v1/events/"+hazard.ID, nil, nil)
-	}
-	body, err := json.Marshal(hazard)
-	if err != nil {
+		_, err := s.edge.Cancel(ctx, hazard.ID)
 		return err
 	}
-	return s.call(ctx, http.MethodPost, "/v1/events", body, &struct{ ActionID *obu.ActionID }{&hazard.actionID})
-}
-
-func (s *sensor) call(ctx context.Context, method, path string, body []byte, answer any) error {
-	request, err := http.NewRequestWithContext(ctx, method, strings.TrimSuffix(s.Edge, "/")+path, bytes.NewReader(body))
-	if err != nil {
-		return err
-	}
-	request.Header.Set("Content-Type", "application/json")
-	if s.SensorToken != "" {
-		request.Header.Set("Authorization", "Bearer "+s.SensorToken)
-	}
-	response, err := s.client.Do(request)
-	if err != nil {
-		return fmt.Errorf("%w: %w", errUnavailable, err)
-	}
-	defer response.Body.Close()
-	text, err := io.ReadAll(io.LimitReader(response.Body, 16<<20))
-	if response.StatusCode/100 != 2 {
-		var problem struct{ Detail string }
-		_ = json.Unmarshal(text, &problem)
-		err = fmt.Errorf("%s %s: %s: %.300q", method, path, response.Status, problem.Detail)
-		switch response.StatusCode {
-		case http.StatusServiceUnavailable:
-			err = fmt.Errorf("%w: %w", errUnavailable, err)
-		case http.StatusNotFound:
-			err = fmt.Errorf("%w: %w", errUnknown, err)
-		}
-		return err
-	}
-	if err != nil || answer == nil {
-		return err
-	}
-	return json.Unmarshal(text, answer)
+	receipt, err := s.edge.Report(ctx, hazard.Report)
+	hazard.actionID = obu.ActionID(receipt.ActionID)
+	return err
 }
 
 // clean cancels the hazards that the end of the run cut short.
 func (s *sensor) clean(ctx context.Context) {
-	defer s.client.CloseIdleConnections()
+	if s.edge == nil {
+		return
+	}
+	defer s.edge.Close()
+	ctx, stop := context.WithTimeout(ctx, patience)
+	defer stop()
 	for _, hazard := range s.unended {
 		if err := s.send(ctx, hazard, true); err != nil {
 			s.Log.Warn("hazards are left on the edge until they expire", "error", err)
