@@ -18,7 +18,7 @@ test-race: ## Run the services' tests under the race detector
 	go test -race ./services/... ./test/system
 
 test-platform: ## Run the slow tests on real platforms: radio, images, Kubernetes, faults
-	go test -tags platform -count=1 -p 1 -timeout 30m ./test/platform/...
+	go test -tags platform -count=1 -p 1 -timeout 30m ./test/platform/... ./services/stack/internal/interchange/platform
 
 lint: ## Run golangci-lint on all Go code
 	$$(.ci/tool golangci-lint) run

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/tilecast/tilecast/internal/host/capability"
-	"github.com/tilecast/tilecast/internal/interchange"
 	"github.com/tilecast/tilecast/internal/service/certs"
 	"github.com/tilecast/tilecast/internal/station/dcc"
 	"github.com/tilecast/tilecast/internal/station/router"
@@ -62,10 +61,10 @@ func (f stationFlags) config() stack.Config {
 		Data: f.Data, StationID: f.StationID, Position: f.Position, Radio: f.Radio, Pcap: f.Pcap, MIB: f.GN, DCC: f.DCC,
 		RelayRadio: f.RelayRadio, PKI: f.Signing.securityConfig(),
 		NATS: f.NATS.NATS, Edge: f.NATS.EdgeName, NATSReplicas: f.NATSReplicas, Region: f.Region, Federation: f.Federation,
-		Interchange: interchange.Config{
+		Interchange: stack.InterchangeConfig{
 			URL: f.Interchange, Send: p.Send, Receive: p.Receive, TLS: certs.Files{Cert: p.Cert, Key: p.Key, CA: p.CA},
 			PublisherID: p.Publisher, Publication: p.Publication, Country: p.Country, Region: p.Region,
-			Body: interchange.Form(p.Body), Repeat: p.Repeat,
+			Body: stack.InterchangeForm(p.Body), Repeat: p.Repeat,
 		},
 	}
 }

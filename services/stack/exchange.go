@@ -9,7 +9,6 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/tilecast/tilecast/internal/interchange"
 	"github.com/tilecast/tilecast/internal/service/mesh"
 	"github.com/tilecast/tilecast/internal/station/den"
 	"github.com/tilecast/tilecast/internal/station/router"
@@ -17,6 +16,7 @@ import (
 	"github.com/tilecast/tilecast/pkg/its"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 	pb "github.com/tilecast/tilecast/proto"
+	"github.com/tilecast/tilecast/services/stack/internal/interchange"
 )
 
 // share hands a revision to the neighbours and the interchange. What came from

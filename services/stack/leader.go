@@ -10,7 +10,6 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/tilecast/tilecast/internal/interchange"
 	"github.com/tilecast/tilecast/internal/service/bus"
 	"github.com/tilecast/tilecast/internal/service/mesh"
 	"github.com/tilecast/tilecast/internal/station"
@@ -18,6 +17,7 @@ import (
 	"github.com/tilecast/tilecast/internal/store"
 	"github.com/tilecast/tilecast/internal/wire/topic"
 	"github.com/tilecast/tilecast/pkg/its"
+	"github.com/tilecast/tilecast/services/stack/internal/interchange"
 )
 
 // leader is a stack for as long as it holds the store. Only a leader has a

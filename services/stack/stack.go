@@ -16,7 +16,6 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/tilecast/tilecast/internal/host/clock"
-	"github.com/tilecast/tilecast/internal/interchange"
 	"github.com/tilecast/tilecast/internal/service/certs"
 	"github.com/tilecast/tilecast/internal/service/settings"
 	"github.com/tilecast/tilecast/internal/service/token"
@@ -27,6 +26,7 @@ import (
 	"github.com/tilecast/tilecast/internal/station/security"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/quadkey"
+	"github.com/tilecast/tilecast/services/stack/internal/interchange"
 )
 
 // Config is what a stack needs.

@@ -4,9 +4,9 @@ import (
 	"encoding/json"
 	"math"
 
-	"github.com/tilecast/tilecast/internal/interchange"
 	"github.com/tilecast/tilecast/internal/station/dcc"
 	"github.com/tilecast/tilecast/internal/wire/topic"
+	"github.com/tilecast/tilecast/services/stack/internal/interchange"
 )
 
 // maxStatusStations keeps a status within what NATS carries between broker replicas.

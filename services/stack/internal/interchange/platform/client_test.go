@@ -14,10 +14,10 @@ import (
 
 	"github.com/Azure/go-amqp"
 
-	"github.com/tilecast/tilecast/internal/interchange"
 	"github.com/tilecast/tilecast/internal/service/certs"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/quadkey"
+	"github.com/tilecast/tilecast/services/stack/internal/interchange"
 	"github.com/tilecast/tilecast/test/testenv"
 )
 
