@@ -73,7 +73,7 @@ func (x Area_Shape) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Area_Shape.Descriptor instead.
 func (Area_Shape) EnumDescriptor() ([]byte, []int) {
-	return file_geocast_proto_rawDescGZIP(), []int{7, 0}
+	return file_geocast_proto_rawDescGZIP(), []int{9, 0}
 }
 
 // Geocast is one revision of a warning, with where it applies. It is published
@@ -525,6 +525,153 @@ func (x *UplinkAck) GetIds() []string {
 	return nil
 }
 
+// Perception is one frame of a sensor's objects. It is published on the topic
+// "perception", in binary, at QoS 0. The broker sends it to the vehicles whose
+// tiles touch its area, on every replica, and neither keeps nor answers it.
+type Perception struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Names the sensor. Its next frame replaces one that still waits for a slow vehicle.
+	Source string `protobuf:"bytes,1,opt,name=source,proto3" json:"source,omitempty"`
+	// Where the objects matter: an area, or else quadkeys of any zooms.
+	Area  *Area    `protobuf:"bytes,2,opt,name=area,proto3" json:"area,omitempty"`
+	Tiles []string `protobuf:"bytes,3,rep,name=tiles,proto3" json:"tiles,omitempty"`
+	// The frame's CPMs, at most 64. A vehicle gets them in this order, each as one message.
+	Segments []*PerceptionSegment `protobuf:"bytes,4,rep,name=segments,proto3" json:"segments,omitempty"`
+	// For how many milliseconds from its arrival it may be sent. 0 is 1,000, which is also the most.
+	Lifetime uint32 `protobuf:"varint,5,opt,name=lifetime,proto3" json:"lifetime,omitempty"`
+	// The zoom of the topic that a filter ending in "#" receives; 0 is the broker's own.
+	Zoom          uint32 `protobuf:"varint,6,opt,name=zoom,proto3" json:"zoom,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Perception) Reset() {
+	*x = Perception{}
+	mi := &file_geocast_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Perception) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Perception) ProtoMessage() {}
+
+func (x *Perception) ProtoReflect() protoreflect.Message {
+	mi := &file_geocast_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Perception.ProtoReflect.Descriptor instead.
+func (*Perception) Descriptor() ([]byte, []int) {
+	return file_geocast_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Perception) GetSource() string {
+	if x != nil {
+		return x.Source
+	}
+	return ""
+}
+
+func (x *Perception) GetArea() *Area {
+	if x != nil {
+		return x.Area
+	}
+	return nil
+}
+
+func (x *Perception) GetTiles() []string {
+	if x != nil {
+		return x.Tiles
+	}
+	return nil
+}
+
+func (x *Perception) GetSegments() []*PerceptionSegment {
+	if x != nil {
+		return x.Segments
+	}
+	return nil
+}
+
+func (x *Perception) GetLifetime() uint32 {
+	if x != nil {
+		return x.Lifetime
+	}
+	return 0
+}
+
+func (x *Perception) GetZoom() uint32 {
+	if x != nil {
+		return x.Zoom
+	}
+	return 0
+}
+
+// PerceptionSegment is the forms of one CPM. An empty one is not sent.
+type PerceptionSegment struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// For "cpm/<tile>": the whole GeoNetworking packet.
+	Geonetworking []byte `protobuf:"bytes,1,opt,name=geonetworking,proto3" json:"geonetworking,omitempty"`
+	// For "json/cpm/<tile>": the CPM as JSON.
+	Json          []byte `protobuf:"bytes,2,opt,name=json,proto3" json:"json,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PerceptionSegment) Reset() {
+	*x = PerceptionSegment{}
+	mi := &file_geocast_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PerceptionSegment) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PerceptionSegment) ProtoMessage() {}
+
+func (x *PerceptionSegment) ProtoReflect() protoreflect.Message {
+	mi := &file_geocast_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PerceptionSegment.ProtoReflect.Descriptor instead.
+func (*PerceptionSegment) Descriptor() ([]byte, []int) {
+	return file_geocast_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *PerceptionSegment) GetGeonetworking() []byte {
+	if x != nil {
+		return x.Geonetworking
+	}
+	return nil
+}
+
+func (x *PerceptionSegment) GetJson() []byte {
+	if x != nil {
+		return x.Json
+	}
+	return nil
+}
+
 // Payloads are the forms of one warning. An empty one is not sent.
 type Payloads struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -542,7 +689,7 @@ type Payloads struct {
 
 func (x *Payloads) Reset() {
 	*x = Payloads{}
-	mi := &file_geocast_proto_msgTypes[5]
+	mi := &file_geocast_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -554,7 +701,7 @@ func (x *Payloads) String() string {
 func (*Payloads) ProtoMessage() {}
 
 func (x *Payloads) ProtoReflect() protoreflect.Message {
-	mi := &file_geocast_proto_msgTypes[5]
+	mi := &file_geocast_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -567,7 +714,7 @@ func (x *Payloads) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Payloads.ProtoReflect.Descriptor instead.
 func (*Payloads) Descriptor() ([]byte, []int) {
-	return file_geocast_proto_rawDescGZIP(), []int{5}
+	return file_geocast_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Payloads) GetGeonetworking() []byte {
@@ -609,7 +756,7 @@ type Place struct {
 
 func (x *Place) Reset() {
 	*x = Place{}
-	mi := &file_geocast_proto_msgTypes[6]
+	mi := &file_geocast_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -621,7 +768,7 @@ func (x *Place) String() string {
 func (*Place) ProtoMessage() {}
 
 func (x *Place) ProtoReflect() protoreflect.Message {
-	mi := &file_geocast_proto_msgTypes[6]
+	mi := &file_geocast_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -634,7 +781,7 @@ func (x *Place) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Place.ProtoReflect.Descriptor instead.
 func (*Place) Descriptor() ([]byte, []int) {
-	return file_geocast_proto_rawDescGZIP(), []int{6}
+	return file_geocast_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Place) GetArea() *Area {
@@ -673,7 +820,7 @@ type Area struct {
 
 func (x *Area) Reset() {
 	*x = Area{}
-	mi := &file_geocast_proto_msgTypes[7]
+	mi := &file_geocast_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -685,7 +832,7 @@ func (x *Area) String() string {
 func (*Area) ProtoMessage() {}
 
 func (x *Area) ProtoReflect() protoreflect.Message {
-	mi := &file_geocast_proto_msgTypes[7]
+	mi := &file_geocast_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -698,7 +845,7 @@ func (x *Area) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Area.ProtoReflect.Descriptor instead.
 func (*Area) Descriptor() ([]byte, []int) {
-	return file_geocast_proto_rawDescGZIP(), []int{7}
+	return file_geocast_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Area) GetShape() Area_Shape {
@@ -768,7 +915,7 @@ type Line struct {
 
 func (x *Line) Reset() {
 	*x = Line{}
-	mi := &file_geocast_proto_msgTypes[8]
+	mi := &file_geocast_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -780,7 +927,7 @@ func (x *Line) String() string {
 func (*Line) ProtoMessage() {}
 
 func (x *Line) ProtoReflect() protoreflect.Message {
-	mi := &file_geocast_proto_msgTypes[8]
+	mi := &file_geocast_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -793,7 +940,7 @@ func (x *Line) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Line.ProtoReflect.Descriptor instead.
 func (*Line) Descriptor() ([]byte, []int) {
-	return file_geocast_proto_rawDescGZIP(), []int{8}
+	return file_geocast_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Line) GetDegrees() []float64 {
@@ -845,7 +992,18 @@ const file_geocast_proto_rawDesc = "" +
 	"\x05token\x18\x02 \x01(\tR\x05token\x12\x16\n" +
 	"\x06packet\x18\x03 \x01(\fR\x06packet\"\x1d\n" +
 	"\tUplinkAck\x12\x10\n" +
-	"\x03ids\x18\x01 \x03(\tR\x03ids\"r\n" +
+	"\x03ids\x18\x01 \x03(\tR\x03ids\"\xc7\x01\n" +
+	"\n" +
+	"Perception\x12\x16\n" +
+	"\x06source\x18\x01 \x01(\tR\x06source\x12\"\n" +
+	"\x04area\x18\x02 \x01(\v2\x0e.tilecast.AreaR\x04area\x12\x14\n" +
+	"\x05tiles\x18\x03 \x03(\tR\x05tiles\x127\n" +
+	"\bsegments\x18\x04 \x03(\v2\x1b.tilecast.PerceptionSegmentR\bsegments\x12\x1a\n" +
+	"\blifetime\x18\x05 \x01(\rR\blifetime\x12\x12\n" +
+	"\x04zoom\x18\x06 \x01(\rR\x04zoom\"M\n" +
+	"\x11PerceptionSegment\x12$\n" +
+	"\rgeonetworking\x18\x01 \x01(\fR\rgeonetworking\x12\x12\n" +
+	"\x04json\x18\x02 \x01(\fR\x04json\"r\n" +
 	"\bPayloads\x12$\n" +
 	"\rgeonetworking\x18\x01 \x01(\fR\rgeonetworking\x12\x12\n" +
 	"\x04uper\x18\x02 \x01(\fR\x04uper\x12\x12\n" +
@@ -886,33 +1044,37 @@ func file_geocast_proto_rawDescGZIP() []byte {
 }
 
 var file_geocast_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_geocast_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_geocast_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_geocast_proto_goTypes = []any{
-	(Area_Shape)(0),   // 0: tilecast.Area.Shape
-	(*Geocast)(nil),   // 1: tilecast.Geocast
-	(*Revision)(nil),  // 2: tilecast.Revision
-	(*Receipt)(nil),   // 3: tilecast.Receipt
-	(*Uplink)(nil),    // 4: tilecast.Uplink
-	(*UplinkAck)(nil), // 5: tilecast.UplinkAck
-	(*Payloads)(nil),  // 6: tilecast.Payloads
-	(*Place)(nil),     // 7: tilecast.Place
-	(*Area)(nil),      // 8: tilecast.Area
-	(*Line)(nil),      // 9: tilecast.Line
+	(Area_Shape)(0),           // 0: tilecast.Area.Shape
+	(*Geocast)(nil),           // 1: tilecast.Geocast
+	(*Revision)(nil),          // 2: tilecast.Revision
+	(*Receipt)(nil),           // 3: tilecast.Receipt
+	(*Uplink)(nil),            // 4: tilecast.Uplink
+	(*UplinkAck)(nil),         // 5: tilecast.UplinkAck
+	(*Perception)(nil),        // 6: tilecast.Perception
+	(*PerceptionSegment)(nil), // 7: tilecast.PerceptionSegment
+	(*Payloads)(nil),          // 8: tilecast.Payloads
+	(*Place)(nil),             // 9: tilecast.Place
+	(*Area)(nil),              // 10: tilecast.Area
+	(*Line)(nil),              // 11: tilecast.Line
 }
 var file_geocast_proto_depIdxs = []int32{
-	8, // 0: tilecast.Geocast.area:type_name -> tilecast.Area
-	6, // 1: tilecast.Geocast.payloads:type_name -> tilecast.Payloads
-	7, // 2: tilecast.Geocast.former:type_name -> tilecast.Place
-	2, // 3: tilecast.Geocast.now_stored:type_name -> tilecast.Revision
-	1, // 4: tilecast.Receipt.held:type_name -> tilecast.Geocast
-	8, // 5: tilecast.Place.area:type_name -> tilecast.Area
-	0, // 6: tilecast.Area.shape:type_name -> tilecast.Area.Shape
-	9, // 7: tilecast.Area.lines:type_name -> tilecast.Line
-	8, // [8:8] is the sub-list for method output_type
-	8, // [8:8] is the sub-list for method input_type
-	8, // [8:8] is the sub-list for extension type_name
-	8, // [8:8] is the sub-list for extension extendee
-	0, // [0:8] is the sub-list for field type_name
+	10, // 0: tilecast.Geocast.area:type_name -> tilecast.Area
+	8,  // 1: tilecast.Geocast.payloads:type_name -> tilecast.Payloads
+	9,  // 2: tilecast.Geocast.former:type_name -> tilecast.Place
+	2,  // 3: tilecast.Geocast.now_stored:type_name -> tilecast.Revision
+	1,  // 4: tilecast.Receipt.held:type_name -> tilecast.Geocast
+	10, // 5: tilecast.Perception.area:type_name -> tilecast.Area
+	7,  // 6: tilecast.Perception.segments:type_name -> tilecast.PerceptionSegment
+	10, // 7: tilecast.Place.area:type_name -> tilecast.Area
+	0,  // 8: tilecast.Area.shape:type_name -> tilecast.Area.Shape
+	11, // 9: tilecast.Area.lines:type_name -> tilecast.Line
+	10, // [10:10] is the sub-list for method output_type
+	10, // [10:10] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_geocast_proto_init() }
@@ -926,7 +1088,7 @@ func file_geocast_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_geocast_proto_rawDesc), len(file_geocast_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   9,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -150,10 +150,15 @@ func (x *MeshPosition) GetSequence() uint64 {
 
 // MeshItem is one item of a stream: a Geocast between replicas, an Event between edges.
 type MeshItem struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	From          string                 `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
-	Position      *MeshPosition          `protobuf:"bytes,2,opt,name=position,proto3" json:"position,omitempty"`
-	Body          []byte                 `protobuf:"bytes,3,opt,name=body,proto3" json:"body,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	From     string                 `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
+	Position *MeshPosition          `protobuf:"bytes,2,opt,name=position,proto3" json:"position,omitempty"`
+	Body     []byte                 `protobuf:"bytes,3,opt,name=body,proto3" json:"body,omitempty"`
+	// In place of body: a piece of one that is too large for a NATS message. It
+	// begins at offset, and the whole has size bytes.
+	Piece         []byte `protobuf:"bytes,4,opt,name=piece,proto3" json:"piece,omitempty"`
+	Offset        uint32 `protobuf:"varint,5,opt,name=offset,proto3" json:"offset,omitempty"`
+	Size          uint32 `protobuf:"varint,6,opt,name=size,proto3" json:"size,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -209,13 +214,36 @@ func (x *MeshItem) GetBody() []byte {
 	return nil
 }
 
+func (x *MeshItem) GetPiece() []byte {
+	if x != nil {
+		return x.Piece
+	}
+	return nil
+}
+
+func (x *MeshItem) GetOffset() uint32 {
+	if x != nil {
+		return x.Offset
+	}
+	return 0
+}
+
+func (x *MeshItem) GetSize() uint32 {
+	if x != nil {
+		return x.Size
+	}
+	return 0
+}
+
 // SharedPublish is an MQTT message that one broker replica hands to the others.
 type SharedPublish struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Topic         string                 `protobuf:"bytes,1,opt,name=topic,proto3" json:"topic,omitempty"`
-	Payload       []byte                 `protobuf:"bytes,2,opt,name=payload,proto3" json:"payload,omitempty"`
-	Qos           uint32                 `protobuf:"varint,3,opt,name=qos,proto3" json:"qos,omitempty"`
-	Retain        bool                   `protobuf:"varint,4,opt,name=retain,proto3" json:"retain,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Topic   string                 `protobuf:"bytes,1,opt,name=topic,proto3" json:"topic,omitempty"`
+	Payload []byte                 `protobuf:"bytes,2,opt,name=payload,proto3" json:"payload,omitempty"`
+	Qos     uint32                 `protobuf:"varint,3,opt,name=qos,proto3" json:"qos,omitempty"`
+	Retain  bool                   `protobuf:"varint,4,opt,name=retain,proto3" json:"retain,omitempty"`
+	// On "uplink": the name of the publisher's token.
+	Token         string `protobuf:"bytes,5,opt,name=token,proto3" json:"token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -278,6 +306,13 @@ func (x *SharedPublish) GetRetain() bool {
 	return false
 }
 
+func (x *SharedPublish) GetToken() string {
+	if x != nil {
+		return x.Token
+	}
+	return ""
+}
+
 var File_mesh_proto protoreflect.FileDescriptor
 
 const file_mesh_proto_rawDesc = "" +
@@ -297,16 +332,20 @@ const file_mesh_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"@\n" +
 	"\fMeshPosition\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x1a\n" +
-	"\bsequence\x18\x02 \x01(\x04R\bsequence\"f\n" +
+	"\bsequence\x18\x02 \x01(\x04R\bsequence\"\xa8\x01\n" +
 	"\bMeshItem\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\tR\x04from\x122\n" +
 	"\bposition\x18\x02 \x01(\v2\x16.tilecast.MeshPositionR\bposition\x12\x12\n" +
-	"\x04body\x18\x03 \x01(\fR\x04body\"i\n" +
+	"\x04body\x18\x03 \x01(\fR\x04body\x12\x14\n" +
+	"\x05piece\x18\x04 \x01(\fR\x05piece\x12\x16\n" +
+	"\x06offset\x18\x05 \x01(\rR\x06offset\x12\x12\n" +
+	"\x04size\x18\x06 \x01(\rR\x04size\"\x7f\n" +
 	"\rSharedPublish\x12\x14\n" +
 	"\x05topic\x18\x01 \x01(\tR\x05topic\x12\x18\n" +
 	"\apayload\x18\x02 \x01(\fR\apayload\x12\x10\n" +
 	"\x03qos\x18\x03 \x01(\rR\x03qos\x12\x16\n" +
-	"\x06retain\x18\x04 \x01(\bR\x06retainB/Z-github.com/tilecast/tilecast/proto;tilecastpbb\x06proto3"
+	"\x06retain\x18\x04 \x01(\bR\x06retain\x12\x14\n" +
+	"\x05token\x18\x05 \x01(\tR\x05tokenB/Z-github.com/tilecast/tilecast/proto;tilecastpbb\x06proto3"
 
 var (
 	file_mesh_proto_rawDescOnce sync.Once

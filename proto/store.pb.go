@@ -36,6 +36,9 @@ type StoreHead struct {
 	// In JetStream: the leader's term, and whether it has resigned.
 	Term     uint64 `protobuf:"varint,6,opt,name=term,proto3" json:"term,omitempty"`
 	Resigned bool   `protobuf:"varint,7,opt,name=resigned,proto3" json:"resigned,omitempty"`
+	// In JetStream: a broker has taken one of the leader's heartbeats in the last
+	// 1.5 s. A replica that sees such writes and hears no heartbeat is cut off.
+	HasBroker bool `protobuf:"varint,8,opt,name=has_broker,json=hasBroker,proto3" json:"has_broker,omitempty"`
 	// The number of the history's next page.
 	NextPage      uint64 `protobuf:"varint,16,opt,name=next_page,json=nextPage,proto3" json:"next_page,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -117,6 +120,13 @@ func (x *StoreHead) GetTerm() uint64 {
 func (x *StoreHead) GetResigned() bool {
 	if x != nil {
 		return x.Resigned
+	}
+	return false
+}
+
+func (x *StoreHead) GetHasBroker() bool {
+	if x != nil {
+		return x.HasBroker
 	}
 	return false
 }
@@ -264,7 +274,7 @@ var File_store_proto protoreflect.FileDescriptor
 
 const file_store_proto_rawDesc = "" +
 	"\n" +
-	"\vstore.proto\x12\btilecast\x1a\vstack.proto\"\xd7\x01\n" +
+	"\vstore.proto\x12\btilecast\x1a\vstack.proto\"\xf6\x01\n" +
 	"\tStoreHead\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\rR\x06format\x12\x1d\n" +
 	"\n" +
@@ -273,7 +283,9 @@ const file_store_proto_rawDesc = "" +
 	"\breserved\x18\x04 \x01(\x04R\breserved\x12\x16\n" +
 	"\x06events\x18\x05 \x01(\x04R\x06events\x12\x12\n" +
 	"\x04term\x18\x06 \x01(\x04R\x04term\x12\x1a\n" +
-	"\bresigned\x18\a \x01(\bR\bresigned\x12\x1b\n" +
+	"\bresigned\x18\a \x01(\bR\bresigned\x12\x1d\n" +
+	"\n" +
+	"has_broker\x18\b \x01(\bR\thasBroker\x12\x1b\n" +
 	"\tnext_page\x18\x10 \x01(\x04R\bnextPage\"?\n" +
 	"\vHistoryPage\x120\n" +
 	"\aentries\x18\x01 \x03(\v2\x16.tilecast.HistoryEntryR\aentries\"\x97\x01\n" +

@@ -4,6 +4,7 @@ package topic
 // The topics. Their payloads are defined in proto/.
 const (
 	Geocast       = "geocast"
+	Perception    = "perception"
 	Uplink        = "uplink"
 	Data          = "stack/data"
 	Ack           = "stack/ack"
