@@ -22,8 +22,9 @@ const wantArea = `want {"shape":"circle","radius":m}, {"shape":"rectangle"|"elli
 //	{"type":"LineString","coordinates":[[11.32,44.50],[11.33,44.51]],"width":30}
 //
 // Numbers may be in quotes and names in any letter case. A Feature, or a
-// FeatureCollection or multi-geometry of one member, stands for that member, as
-// map editors export them. An unknown field is refused by name.
+// collection or multi-geometry of one member, stands for that member, as map
+// editors export them, and a MultiLineString for the one line that its parts
+// make. An unknown field is refused by name, as is a crs other than WGS84.
 func ParseArea(center Position, data []byte) (Area, error) {
 	o, err := parseObject(data)
 	if err != nil {
@@ -50,7 +51,7 @@ func ParseArea(center Position, data []byte) (Area, error) {
 		err = first(o.only("coordinates"), o.rings(&a.Rings))
 	case "linestring", "multilinestring", "road":
 		a.Shape = Road
-		err = first(o.only("coordinates", "width"), o.line(&a.Line), o.number("width", &a.Width))
+		err = first(o.only("coordinates", "width"), o.line(&a.Line, true), o.number("width", &a.Width))
 	case "":
 		err = errors.New("area.shape is missing: " + wantArea)
 	default:
@@ -58,6 +59,9 @@ func ParseArea(center Position, data []byte) (Area, error) {
 	}
 	if err == nil {
 		err = a.Validate()
+	}
+	for i := 0; err == nil && i < len(a.Rings); i++ {
+		err = checkWinding(a.Rings[i])
 	}
 	if err != nil {
 		return Area{}, err
@@ -154,39 +158,10 @@ func (o object) kind() string {
 	return strings.ToLower(string(bytes.Trim(value, `" `)))
 }
 
-// unwrap returns the geometry of a Feature or of a collection of one, with the
-// width that stands beside it or among its properties.
-func (o object) unwrap() (object, error) {
-	width := o["width"]
-	var err error
-	if o.kind() == "featurecollection" {
-		var features []json.RawMessage
-		if json.Unmarshal(o["features"], &features) != nil || len(features) != 1 {
-			return nil, fmt.Errorf("area.features has %d features: want exactly one", len(features))
-		}
-		if o, err = parseObject(features[0]); err != nil {
-			return nil, err
-		}
-	}
-	if o.kind() != "feature" {
-		return o, nil
-	}
-	if properties, _ := parseObject(o["properties"]); width == nil {
-		width = properties["width"]
-	}
-	if o, err = parseObject(o["geometry"]); err != nil {
-		return nil, errors.New("area.geometry is not a JSON object: want a Polygon or a LineString")
-	}
-	if width != nil && o["width"] == nil && strings.HasSuffix(o.kind(), "linestring") {
-		o["width"] = width
-	}
-	return o, nil
-}
-
 // only refuses every field but those named and those that any shape may have.
 func (o object) only(fields ...string) error {
 	for _, name := range slices.Sorted(maps.Keys(o)) {
-		if name != "shape" && name != "type" && name != "bbox" && !slices.Contains(fields, name) {
+		if name != "shape" && name != "type" && name != "bbox" && name != "crs" && !slices.Contains(fields, name) {
 			return fmt.Errorf("area has the unknown field %.40q: a %s has %s", name, o.kind(), strings.Join(fields, ", "))
 		}
 	}
@@ -220,29 +195,35 @@ func (o object) members() ([]json.RawMessage, error) {
 	return elements("area.coordinates[0]", members[0])
 }
 
-func (o object) line(into *[]Position) error {
+func (o object) rings(into *[][]Position) error {
 	members, err := o.members()
-	if err == nil {
-		*into, err = parsePath("area.coordinates", members)
+	if err != nil {
+		return err
 	}
+	rings, err := parsePaths(members)
+	for i, ring := range rings {
+		if len(ring) > 0 && ring[0] != ring[len(ring)-1] {
+			rings[i] = append(ring, ring[0])
+		}
+	}
+	*into = drawnOnce(rings)
 	return err
 }
 
-func (o object) rings(into *[][]Position) error {
-	rings, err := o.members()
-	for i := 0; err == nil && i < len(rings); i++ {
+// parsePaths reads the rings of a polygon, or the parts of a MultiLineString.
+func parsePaths(members []json.RawMessage) ([][]Position, error) {
+	paths := make([][]Position, len(members))
+	for i, member := range members {
 		field := fmt.Sprintf("area.coordinates[%d]", i)
-		var members []json.RawMessage
-		var ring []Position
-		if members, err = elements(field, rings[i]); err == nil {
-			ring, err = parsePath(field, members)
+		positions, err := elements(field, member)
+		if err == nil {
+			paths[i], err = parsePath(field, positions)
 		}
-		if len(ring) > 0 && ring[0] != ring[len(ring)-1] {
-			ring = append(ring, ring[0])
+		if err != nil {
+			return nil, err
 		}
-		*into = append(*into, ring)
 	}
-	return err
+	return paths, nil
 }
 
 func elements(field string, data []byte) ([]json.RawMessage, error) {

@@ -9,9 +9,10 @@ import (
 )
 
 type metrics struct {
-	registry  *prometheus.Registry
-	requests  *prometheus.CounterVec
-	fallbacks prometheus.Counter
+	registry                 *prometheus.Registry
+	requests                 *prometheus.CounterVec
+	fallbacks                prometheus.Counter
+	roadLookups, roadUpdates *prometheus.CounterVec
 }
 
 func newMetrics() *metrics {
@@ -19,6 +20,8 @@ func newMetrics() *metrics {
 	with := promauto.With(prometheus.WrapRegistererWithPrefix("tilecast_v2xapp_", m.registry))
 	m.requests = with.NewCounterVec(prometheus.CounterOpts{Name: "requests_total", Help: "Requests on the event routes."}, []string{"method", "code"})
 	m.fallbacks = with.NewCounter(prometheus.CounterOpts{Name: "geoservice_fallbacks_total", Help: "Covers computed here because the geoservice was slow or failed."})
+	m.roadLookups = with.NewCounterVec(prometheus.CounterOpts{Name: "road_lookups_total", Help: "Reports for which the road map was asked before the warning left."}, []string{"outcome"})
+	m.roadUpdates = with.NewCounterVec(prometheus.CounterOpts{Name: "road_updates_total", Help: "Warnings that left without their road, by what became of the update."}, []string{"outcome"})
 	for _, code := range []string{"201", "429", "503"} { // an alert on a rate misses a series' first step otherwise
 		m.requests.WithLabelValues("POST", code)
 	}

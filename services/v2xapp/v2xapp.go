@@ -9,8 +9,10 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
+	"time"
 
 	"github.com/gin-gonic/gin"
+	"golang.org/x/time/rate"
 
 	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/service/bus"
@@ -18,6 +20,7 @@ import (
 	"github.com/tilecast/tilecast/internal/service/settings"
 	"github.com/tilecast/tilecast/internal/service/token"
 	"github.com/tilecast/tilecast/internal/service/web"
+	"github.com/tilecast/tilecast/services/v2xapp/internal/livemap"
 )
 
 // Config is what a V2X app needs.
@@ -29,7 +32,7 @@ type Config struct {
 	Tokens string
 	// Broker is the broker's URL, and ServicePassword the password of its user "service".
 	Broker, ServicePassword string
-	// Geoservice is its URL. Without one the app computes every cover itself.
+	// Geoservice is its URL. Without one the app computes every cover itself, and has no roads.
 	Geoservice string
 	// Basemap is the URL template of the live map's background tiles, if any,
 	// and BasemapAttribution their credit, as plain text.
@@ -45,23 +48,24 @@ type Config struct {
 }
 
 type app struct {
-	stack    *stackClient
-	covers   *covers
-	quotas   quotas
-	pages    *pages
-	feed     *feed
-	tokens   *token.Set
-	settings *settings.Live
-	clock    clock.Clock
-	metrics  *metrics
-	log      *slog.Logger
+	stack      *stackClient
+	geoservice *geoservice // nil without one
+	roads      *roads
+	inFlight   inFlight
+	liveMap    *livemap.Map
+	tokens     *token.Set
+	settings   *settings.Live
+	clock      clock.Clock
+	metrics    *metrics
+	log        *slog.Logger
+	complain   rate.Sometimes
 }
 
 // Run serves until ctx ends.
 func Run(ctx context.Context, cfg Config) error {
 	a := &app{
 		settings: cfg.Settings, clock: clock.OrSystem(cfg.Clock), metrics: newMetrics(),
-		log: web.Logger(cfg.Log).With("service", "v2xapp"),
+		log: web.Logger(cfg.Log).With("service", "v2xapp"), complain: rate.Sometimes{Interval: 10 * time.Second},
 	}
 	if cfg.Shared != nil {
 		cfg.HTTP = cfg.Shared.Addr().String()
@@ -73,19 +77,29 @@ func Run(ctx context.Context, cfg Config) error {
 	if a.tokens, err = token.Open(cfg.Tokens, a.log); err != nil {
 		return err
 	}
-	if a.covers, err = newCovers(cfg, a); err != nil {
+	secure, err := cfg.TLS.Client(a.log)
+	if err != nil {
 		return err
 	}
-	defer a.covers.close()
+	if cfg.Geoservice != "" {
+		if a.geoservice, err = newGeoservice(cfg.Geoservice, secure); err != nil {
+			return err
+		}
+		defer a.geoservice.http.CloseIdleConnections()
+	}
 	broker := bus.Config{URL: cfg.Broker, Password: cfg.ServicePassword, TLS: cfg.TLS, Name: "v2xapp", Log: a.log}
 	if a.stack, err = newStackClient(broker); err != nil {
 		return err
 	}
-	if a.pages, err = newPages(cfg, staticFiles()); err != nil {
+	a.roads = newRoads(a)
+	a.liveMap, err = livemap.New(livemap.Config{
+		Basemap: cfg.Basemap, BasemapAttribution: cfg.BasemapAttribution, MQTTWebSocket: cfg.MQTTWebSocket,
+		Broker: broker, Tokens: a.tokens, Settings: a.settings, Clock: a.clock, Metrics: a.metrics.registry,
+	})
+	if err != nil {
 		return err
 	}
-	a.feed = newFeed(a, broker)
-	defer a.feed.close()
+	defer a.liveMap.Close()
 
 	// The connection outlives ctx, for the requests that are still being answered.
 	connected, disconnect := context.WithCancel(context.WithoutCancel(ctx))
@@ -93,21 +107,31 @@ func Run(ctx context.Context, cfg Config) error {
 	defer running.Wait()
 	defer disconnect()
 	running.Go(func() { a.stack.bus.Run(connected) })
+	running.Go(func() { a.stack.followClock(connected) })
+	if a.geoservice != nil {
+		running.Go(func() { a.roads.watch(connected) })
+		running.Go(func() { a.roads.update(connected) })
+	}
 
 	return web.Host(ctx, web.Config{Addr: cfg.HTTP, TLS: cfg.TLS, Log: a.log, Shared: cfg.Shared}, web.Service{
-		Name: "v2xapp", Handler: a.routes(), Prefixes: []string{"/"}, Ready: a.ready, Metrics: a.metrics.registry,
+		Name: "v2xapp", Handler: a.routes(cfg.Shared == nil), Prefixes: []string{"/"}, Ready: a.ready, Metrics: a.metrics.registry,
 	})
 }
 
-func (a *app) routes() *gin.Engine {
+func (a *app) routes(standAlone bool) *gin.Engine {
 	engine := web.NewEngine(a.log)
 	events := engine.Group("/v1/events", a.metrics.count, web.Allow(a.tokens, token.Sensor, token.Operator))
-	events.POST("", a.limitRate, a.report)
+	events.POST("", a.report)
 	events.GET("", a.list)
 	events.GET("/:id", a.show)
-	events.DELETE("/:id", a.cancel) // never limited: a refused cancellation leaves a stale warning
-	engine.GET("/v1/live", web.Allow(a.tokens, token.Operator), a.feed.serve)
-	a.pages.mount(engine)
+	events.DELETE("/:id", a.cancel)
+	if standAlone { // on a shared server the geoservice has these routes itself
+		engine.GET("/v1/roads", a.geoservice.forward)
+		engine.GET("/v1/roads/:z/:x/:y", a.geoservice.forward)
+		engine.POST("/v1/approaches", a.geoservice.forward)
+		engine.POST("/v1/stretch", a.geoservice.forward)
+	}
+	a.liveMap.Mount(engine)
 	return engine
 }
 

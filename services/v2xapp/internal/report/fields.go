@@ -1,9 +1,10 @@
-package v2xapp
+package report
 
 import (
 	"encoding/json"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/tilecast/tilecast/internal/host/textfile"
@@ -66,6 +67,23 @@ func (f *fields) whole(name string, least, most float64, unit string) (uint32, b
 		return 0, false
 	}
 	return uint32(n), ok
+}
+
+// choice reads one of ETSI's enumerations, by its number or by a name from any of the lists.
+func (f *fields) choice(name string, lists ...[]string) *uint32 {
+	text, ok := f.text(name)
+	if !ok {
+		return nil
+	}
+	for _, names := range lists {
+		if i := slices.IndexFunc(names, func(known string) bool { return fold(known) == fold(text) }); i >= 0 {
+			return new(uint32(i))
+		}
+	}
+	if n, ok := f.whole(name, 0, float64(len(lists[0])-1), ", or one of "+strings.Join(lists[0], ", ")); ok {
+		return &n
+	}
+	return nil
 }
 
 // fold makes names equal that differ in letter case, spaces, hyphens and underscores.

@@ -1,4 +1,4 @@
-package v2xapp
+package livemap
 
 import (
 	"errors"
@@ -12,8 +12,8 @@ import (
 	"github.com/tilecast/tilecast/test/testenv"
 )
 
-func TestFeedBoundsItsWatchers(t *testing.T) {
-	f := newFeed(&app{clock: clock.System{}, metrics: newMetrics()}, bus.Config{URL: testenv.FreeAddr(t), Log: web.Logger(nil)})
+func TestStreamBoundsItsWatchers(t *testing.T) {
+	f := newEventStream(Config{Clock: clock.System{}, Broker: bus.Config{URL: testenv.FreeAddr(t), Log: web.Logger(nil)}})
 	defer f.close()
 	var watchers []chan frame
 	for range maxWatchers {
@@ -29,7 +29,7 @@ func TestFeedBoundsItsWatchers(t *testing.T) {
 
 	reader, slow := watchers[0], watchers[1]
 	for i := range maxBacklog {
-		f.send(f.lookout, frame("news"))
+		f.send(f.subscriber, frame("news"))
 		for next := frame(nil); string(next) != "news"; {
 			var open bool
 			if next, open = <-reader; !open {
@@ -48,8 +48,8 @@ func TestFeedBoundsItsWatchers(t *testing.T) {
 	default:
 		t.Error("the slow watcher was kept")
 	}
-	if f.leave(reader); f.lookout != nil {
-		t.Error("the lookout outlives the last watcher")
+	if f.leave(reader); f.subscriber != nil {
+		t.Error("the subscriber outlives the last watcher")
 	}
 }
 

@@ -1,4 +1,4 @@
-package v2xapp
+package livemap
 
 import (
 	"context"
@@ -13,7 +13,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
-	"github.com/tilecast/tilecast/internal/service/bus"
 	"github.com/tilecast/tilecast/internal/service/web"
 )
 
@@ -26,113 +25,112 @@ const (
 
 var errTooManyWatchers = errors.New("64 pages are watching already, which is the limit")
 
-// feed streams what the live map shows. All watchers share one lookout, which
+// eventStream sends what the live map shows. All watchers share one subscriber, which
 // exists only while there is one: an unwatched edge pays nothing.
-type feed struct {
-	app     *app
-	broker  bus.Config
+type eventStream struct {
+	config  Config
 	count   prometheus.Gauge
 	dropped *prometheus.CounterVec
 	running sync.WaitGroup
 
-	mu       sync.Mutex
-	watchers map[chan frame]struct{}
-	lookout  *lookout
-	stop     context.CancelFunc
+	mu         sync.Mutex
+	watchers   map[chan frame]struct{}
+	subscriber *mapSubscriber
+	stop       context.CancelFunc
 }
 
-func newFeed(a *app, broker bus.Config) *feed {
-	with := promauto.With(prometheus.WrapRegistererWithPrefix("tilecast_v2xapp_live_", a.metrics.registry))
-	return &feed{
-		app: a, broker: broker, watchers: map[chan frame]struct{}{},
+func newEventStream(cfg Config) *eventStream {
+	with := promauto.With(prometheus.WrapRegistererWithPrefix("tilecast_v2xapp_live_", cfg.Metrics))
+	return &eventStream{
+		config: cfg, watchers: map[chan frame]struct{}{},
 		count:   with.NewGauge(prometheus.GaugeOpts{Name: "watchers", Help: "Open streams of the live map."}),
-		dropped: with.NewCounterVec(prometheus.CounterOpts{Name: "dropped_total", Help: "Watchers and messages that the live feed dropped."}, []string{"reason"}),
+		dropped: with.NewCounterVec(prometheus.CounterOpts{Name: "dropped_total", Help: "Watchers and messages that the live stream dropped."}, []string{"reason"}),
 	}
 }
 
 // join returns a new watcher's frames. The channel is closed if it falls behind.
-func (f *feed) join() (chan frame, error) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if len(f.watchers) >= maxWatchers {
-		f.dropped.WithLabelValues("too_many_watchers").Inc()
+func (s *eventStream) join() (chan frame, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.watchers) >= maxWatchers {
+		s.dropped.WithLabelValues("too_many_watchers").Inc()
 		return nil, errTooManyWatchers
 	}
-	if f.lookout == nil {
-		l, err := newLookout(f)
+	if s.subscriber == nil {
+		l, err := newMapSubscriber(s)
 		if err != nil {
 			return nil, err
 		}
 		var ctx context.Context
-		ctx, f.stop = context.WithCancel(context.Background())
-		f.lookout = l
-		f.running.Go(func() { l.run(ctx) })
+		ctx, s.stop = context.WithCancel(context.Background())
+		s.subscriber = l
+		s.running.Go(func() { l.run(ctx) })
 	}
 	frames := make(chan frame, maxBacklog)
-	frames <- f.lookout.tick(nil)
-	for _, w := range f.lookout.held.live(f.app.clock.Now()) {
+	frames <- s.subscriber.tick(nil)
+	for _, w := range s.subscriber.held.live(s.config.Clock.Now()) {
 		frames <- w.frame
 	}
-	f.watchers[frames] = struct{}{}
-	f.count.Inc()
+	s.watchers[frames] = struct{}{}
+	s.count.Inc()
 	return frames, nil
 }
 
-func (f *feed) leave(frames chan frame) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.remove(frames)
+func (s *eventStream) leave(frames chan frame) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.remove(frames)
 }
 
 // remove needs the lock.
-func (f *feed) remove(frames chan frame) {
-	if _, watching := f.watchers[frames]; !watching {
+func (s *eventStream) remove(frames chan frame) {
+	if _, watching := s.watchers[frames]; !watching {
 		return
 	}
-	delete(f.watchers, frames)
+	delete(s.watchers, frames)
 	close(frames)
-	f.count.Dec()
-	if len(f.watchers) == 0 {
-		f.stop()
-		f.lookout = nil
+	s.count.Dec()
+	if len(s.watchers) == 0 {
+		s.stop()
+		s.subscriber = nil
 	}
 }
 
 // send gives a frame to every watcher, and waits for none.
-func (f *feed) send(from *lookout, next frame) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if f.lookout != from {
+func (s *eventStream) send(from *mapSubscriber, next frame) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.subscriber != from {
 		return
 	}
-	for frames := range f.watchers {
+	for frames := range s.watchers {
 		select {
 		case frames <- next:
 		default:
-			f.dropped.WithLabelValues("slow_watcher").Inc()
-			f.remove(frames)
+			s.dropped.WithLabelValues("slow_watcher").Inc()
+			s.remove(frames)
 		}
 	}
 }
 
 // close ends every stream, and waits for the broker's connection to end.
-func (f *feed) close() {
-	f.mu.Lock()
-	for frames := range f.watchers {
-		f.remove(frames)
+func (s *eventStream) close() {
+	s.mu.Lock()
+	for frames := range s.watchers {
+		s.remove(frames)
 	}
-	f.mu.Unlock()
-	f.running.Wait()
+	s.mu.Unlock()
+	s.running.Wait()
 }
 
 // serve answers GET /v1/live with server-sent events.
-func (f *feed) serve(c *gin.Context) {
-	frames, err := f.join()
+func (s *eventStream) serve(c *gin.Context) {
+	frames, err := s.join()
 	if err != nil {
 		web.Problem(c, http.StatusServiceUnavailable, "%v", err)
 		return
 	}
-	defer f.leave(frames)
+	defer s.leave(frames)
 	c.Header("Content-Type", "text/event-stream")
 	c.Header("Cache-Control", "no-store")
 	c.Header("X-Accel-Buffering", "no") // else nginx holds the stream back
@@ -141,13 +139,13 @@ func (f *feed) serve(c *gin.Context) {
 	for {
 		select {
 		case next, open := <-frames:
-			if !open || !f.stillAllowed(c) {
+			if !open || !s.stillAllowed(c) {
 				return
 			}
 			_ = control.SetWriteDeadline(time.Now().Add(writeTimeout))
 			if _, err := c.Writer.Write(next); err != nil {
 				if errors.Is(err, os.ErrDeadlineExceeded) {
-					f.dropped.WithLabelValues("slow_watcher").Inc()
+					s.dropped.WithLabelValues("slow_watcher").Inc()
 				}
 				return
 			}
@@ -163,11 +161,11 @@ func (f *feed) serve(c *gin.Context) {
 }
 
 // stillAllowed ends the stream of a token that has been removed.
-func (f *feed) stillAllowed(c *gin.Context) bool {
-	if f.app.tokens == nil {
+func (s *eventStream) stillAllowed(c *gin.Context) bool {
+	if s.config.Tokens == nil {
 		return true
 	}
 	_, secret, _ := strings.Cut(c.GetHeader("Authorization"), " ")
-	holder, known := f.app.tokens.Lookup(strings.TrimSpace(secret))
+	holder, known := s.config.Tokens.Lookup(strings.TrimSpace(secret))
 	return known && holder == web.Caller(c)
 }

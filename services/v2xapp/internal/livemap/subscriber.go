@@ -1,4 +1,4 @@
-package v2xapp
+package livemap
 
 import (
 	"context"
@@ -21,31 +21,31 @@ func newFrame(event string, data any) (frame, error) {
 	return fmt.Appendf(nil, "event: %s\ndata: %s\n\n", event, line), err
 }
 
-// lookout turns what passes the broker into frames. It has its own connection,
+// mapSubscriber turns what passes the broker into frames. It has its own connection,
 // so that a large status never stands before a report's acknowledgement.
-type lookout struct {
-	feed *feed
-	bus  *bus.Client
-	held heldWarnings
+type mapSubscriber struct {
+	stream *eventStream
+	bus    *bus.Client
+	held   heldWarnings
 }
 
-func newLookout(f *feed) (l *lookout, err error) {
-	l = &lookout{feed: f}
-	config := f.broker
-	config.Name, config.Connected = "map", l.connected
+func newMapSubscriber(s *eventStream) (m *mapSubscriber, err error) {
+	m = &mapSubscriber{stream: s}
+	config := s.config.Broker
+	config.Name, config.Connected = "map", m.connected
 	config.Topics = map[string]func([]byte){
-		topic.StatusStack:  l.forward("stack"),
-		topic.StatusBroker: l.forward("broker"),
-		topic.Geocast:      l.announce(noticeOfGeocast),
+		topic.StatusStack:  m.forward("stack"),
+		topic.StatusBroker: m.forward("broker"),
+		topic.Geocast:      m.announce(updateOfGeocast),
 	}
-	l.bus, err = bus.New(config)
-	return l, err
+	m.bus, err = bus.New(config)
+	return m, err
 }
 
-func (l *lookout) run(ctx context.Context) {
+func (m *mapSubscriber) run(ctx context.Context) {
 	var connection sync.WaitGroup
 	defer connection.Wait()
-	connection.Go(func() { l.bus.Run(ctx) })
+	connection.Go(func() { m.bus.Run(ctx) })
 	// This paces a person's screen, so it is real time whatever the app's clock.
 	ticker := time.NewTicker(statusInterval)
 	defer ticker.Stop()
@@ -54,28 +54,28 @@ func (l *lookout) run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
-			l.feed.send(l, l.tick(l.bus.Publish(topic.StatusAsk, nil)))
+			m.stream.send(m, m.tick(m.bus.Publish(topic.StatusAsk, nil)))
 		}
 	}
 }
 
 // connected catches up with the warnings that are live already. Those of other
 // stations are on no route, and would otherwise be missing from the map.
-func (l *lookout) connected(ctx context.Context) error {
-	if err := l.bus.Publish(topic.StatusAsk, nil); err != nil {
+func (m *mapSubscriber) connected(ctx context.Context) error {
+	if err := m.bus.Publish(topic.StatusAsk, nil); err != nil {
 		return err
 	}
-	return l.bus.Replay(ctx, "denm/#", l.announce(noticeOfPacket))
+	return m.bus.Replay(ctx, "denm/#", m.announce(updateOfPacket))
 }
 
 // tick tells a page that the stream is alive, and why no status will come, if so.
-func (l *lookout) tick(fault error) frame {
+func (m *mapSubscriber) tick(fault error) frame {
 	var t struct {
 		Now   int64  `json:"now"`
 		Zoom  int    `json:"zoom"`
 		Fault string `json:"fault,omitempty"`
 	}
-	t.Now, t.Zoom = l.feed.app.clock.Now().UnixMilli(), l.feed.app.settings.Get().Zoom
+	t.Now, t.Zoom = m.stream.config.Clock.Now().UnixMilli(), m.stream.config.Settings.Get().Zoom
 	if fault != nil {
 		t.Fault = fault.Error()
 	}
@@ -83,28 +83,28 @@ func (l *lookout) tick(fault error) frame {
 	return next
 }
 
-func (l *lookout) forward(event string) func([]byte) {
+func (m *mapSubscriber) forward(event string) func([]byte) {
 	return func(payload []byte) {
 		next, err := newFrame(event, json.RawMessage(payload))
 		if err != nil {
-			l.feed.dropped.WithLabelValues("invalid_status").Inc()
+			m.stream.dropped.WithLabelValues("invalid_status").Inc()
 			return
 		}
-		l.feed.send(l, next)
+		m.stream.send(m, next)
 	}
 }
 
-func (l *lookout) announce(read func(payload []byte, zoom int) (*notice, error)) func([]byte) {
+func (m *mapSubscriber) announce(read func(payload []byte, zoom int) (*mapUpdate, error)) func([]byte) {
 	return func(payload []byte) {
-		n, err := read(payload, l.feed.app.settings.Get().Zoom)
+		n, err := read(payload, m.stream.config.Settings.Get().Zoom)
 		var next frame
 		if n != nil {
 			next, err = newFrame("warning", n)
 		}
 		if err != nil {
-			l.feed.dropped.WithLabelValues("invalid_warning").Inc()
-		} else if n != nil && l.held.put(heldWarning{n.Key, n.Revision, n.ExpiresAt, next}) {
-			l.feed.send(l, next)
+			m.stream.dropped.WithLabelValues("invalid_warning").Inc()
+		} else if n != nil && m.held.put(heldWarning{n.Key, n.Revision, n.ExpiresAt, next}) {
+			m.stream.send(m, next)
 		}
 	}
 }

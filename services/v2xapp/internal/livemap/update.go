@@ -1,4 +1,4 @@
-package v2xapp
+package livemap
 
 import (
 	"errors"
@@ -15,69 +15,70 @@ import (
 	"github.com/tilecast/tilecast/pkg/its"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 	pb "github.com/tilecast/tilecast/proto"
+	"github.com/tilecast/tilecast/services/v2xapp/internal/report"
 )
 
 const (
 	// maxHeld is how many warnings a page that opens later is given.
 	maxHeld         = 1000
-	maxNoticeTopics = 256
+	maxUpdateTopics = 256
 )
 
-// notice is one revision of a warning, for the live map.
-type notice struct {
+// mapUpdate is one revision of a warning, for the live map.
+type mapUpdate struct {
 	Key        string    `json:"key"`
 	ID         string    `json:"id,omitempty"`
 	Revision   uint64    `json:"revision"`
 	ExpiresAt  time.Time `json:"expiresAt"`
 	Terminated bool      `json:"terminated"`
-	// Replayed is a warning that was sent before the feed began. It has no ID.
+	// Replayed is a warning that was sent before the stream began. It has no ID.
 	Replayed bool `json:"replayed,omitempty"`
 	// Center is that of Area, which need not be the event's position.
-	Center point              `json:"center"`
+	Center report.Point       `json:"center"`
 	Area   *geo.Area          `json:"area,omitempty"`
 	Topics []string           `json:"topics"`
 	Packet dissect.Dissection `json:"packet"`
 }
 
-// noticeOfGeocast returns nil for a geocast that only states a leader's term.
-func noticeOfGeocast(payload []byte, zoom int) (*notice, error) {
+// updateOfGeocast returns nil for a geocast that only states a leader's term.
+func updateOfGeocast(payload []byte, zoom int) (*mapUpdate, error) {
 	var g pb.Geocast
 	if err := proto.Unmarshal(payload, &g); err != nil || g.GetKey() == "" {
 		return nil, err
 	}
-	n := &notice{
+	u := &mapUpdate{
 		Key: g.GetKey(), ID: g.GetId(), Revision: g.GetRevision(), ExpiresAt: time.UnixMilli(g.GetExpiry()).UTC(),
 		Terminated: g.GetTermination(), Packet: dissect.Packet(g.GetPayloads().GetGeonetworking(), nil),
 	}
 	if g.GetArea() != nil {
-		return n.over(place.Area(g.GetArea()), zoom)
+		return u.over(place.Area(g.GetArea()), zoom)
 	}
 	tiles, err := place.Tiles(&pb.Place{Tiles: g.GetTiles()})
 	if err != nil {
 		return nil, err
 	}
-	if n.Topics = quadkey.Topics(tiles); len(tiles) > maxNoticeTopics {
-		n.Topics = listTopics(quadkey.RegionOfTiles(tiles), zoom, maxNoticeTopics)
+	if u.Topics = quadkey.Topics(tiles); len(tiles) > maxUpdateTopics {
+		u.Topics = report.Topics(quadkey.RegionOfTiles(tiles), zoom, maxUpdateTopics)
 	}
-	return n, nil
+	return u, nil
 }
 
 var packetShapes = map[string]geo.Shape{"circle": geo.Circle, "rectangle": geo.Rectangle, "ellipse": geo.Ellipse}
 
-// noticeOfPacket reads a warning as a vehicle gets it: with no id, and the area of its GeoNetworking header.
-func noticeOfPacket(packet []byte, zoom int) (*notice, error) {
+// updateOfPacket reads a warning as a vehicle gets it: with no id, and the area of its GeoNetworking header.
+func updateOfPacket(packet []byte, zoom int) (*mapUpdate, error) {
 	d := dissect.Packet(packet, nil)
 	var m its.DENM
 	if d.Type != "denm" || d.GN == nil || d.GN.Headers == nil || m.UnmarshalJER(d.Message) != nil {
 		return nil, errors.New("not a DENM")
 	}
 	management := &m.Denm.Management
-	n := &notice{
+	u := &mapUpdate{
 		Key: den.Key(management.ActionId), Revision: uint64(management.ReferenceTime),
 		ExpiresAt: den.Expiry(&m).UTC(), Terminated: management.Termination.Present, Replayed: true, Packet: d,
 	}
 	if a := d.GN.Area; a != nil {
-		return n.over(geo.Area{
+		return u.over(geo.Area{
 			Shape: packetShapes[a.Shape], Center: geo.Position{Latitude: a.Latitude, Longitude: a.Longitude},
 			A: float64(a.A), B: float64(a.B), Azimuth: float64(a.Angle),
 		}, zoom)
@@ -86,17 +87,17 @@ func noticeOfPacket(packet []byte, zoom int) (*notice, error) {
 	if err != nil {
 		return nil, err
 	}
-	return n.over(area, zoom)
+	return u.over(area, zoom)
 }
 
-func (n *notice) over(area geo.Area, zoom int) (*notice, error) {
+func (u *mapUpdate) over(area geo.Area, zoom int) (*mapUpdate, error) {
 	region, err := quadkey.NewRegion(area)
 	if err != nil {
 		return nil, err
 	}
-	n.Center, n.Area = point{area.Center.Latitude, area.Center.Longitude}, &area
-	n.Topics = listTopics(region, zoom, maxNoticeTopics)
-	return n, nil
+	u.Center, u.Area = report.Point(area.Center), &area
+	u.Topics = report.Topics(region, zoom, maxUpdateTopics)
+	return u, nil
 }
 
 type heldWarning struct {

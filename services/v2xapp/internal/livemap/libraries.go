@@ -1,4 +1,4 @@
-package v2xapp
+package livemap
 
 import (
 	"io/fs"

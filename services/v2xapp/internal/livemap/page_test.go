@@ -1,4 +1,4 @@
-package v2xapp
+package livemap
 
 import (
 	"crypto/sha512"
@@ -44,7 +44,7 @@ func TestLibrariesComeFromTheCDNOnlyWhereNotEmbedded(t *testing.T) {
 
 func TestLibrariesAreThoseOfThePackageFile(t *testing.T) {
 	var file struct{ Dependencies map[string]string }
-	if text, err := os.ReadFile("internal/livemap/page/package.json"); err != nil || json.Unmarshal(text, &file) != nil {
+	if text, err := os.ReadFile("page/package.json"); err != nil || json.Unmarshal(text, &file) != nil {
 		t.Fatalf("package.json: %v", err)
 	}
 	for name, l := range libraries {

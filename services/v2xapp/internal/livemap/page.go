@@ -1,4 +1,4 @@
-package v2xapp
+package livemap
 
 import (
 	"bytes"
@@ -26,7 +26,7 @@ import (
 	"github.com/tilecast/tilecast/pkg/its"
 )
 
-//go:embed internal/livemap/page/*.html internal/livemap/page/static
+//go:embed page/*.html page/static
 var embedded embed.FS
 
 // mediaTypes does not ask the system, whose answer for ".js" can be wrong on Windows.
@@ -56,10 +56,10 @@ type pageConfig struct {
 	Causes map[int]string `json:"causes"`
 }
 
-var views = sync.OnceValue(func() *template.Template { return template.Must(template.ParseFS(embedded, "internal/livemap/page/*.html")) })
+var views = sync.OnceValue(func() *template.Template { return template.Must(template.ParseFS(embedded, "page/*.html")) })
 
 func staticFiles() fs.FS {
-	files, _ := fs.Sub(embedded, "internal/livemap/page/static") // fails only for an invalid path
+	files, _ := fs.Sub(embedded, "page/static") // fails only for an invalid path
 	return files
 }
 

@@ -1,0 +1,117 @@
+package v2xapp
+
+import (
+	"encoding/json"
+	"errors"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/gin-gonic/gin"
+
+	"github.com/tilecast/tilecast/internal/service/token"
+	"github.com/tilecast/tilecast/internal/service/web"
+	pb "github.com/tilecast/tilecast/proto"
+	"github.com/tilecast/tilecast/services/v2xapp/internal/report"
+)
+
+// foreignID is the form of another station's event's id: "<stationId>-<sequenceNumber>".
+var foreignID = regexp.MustCompile(`^\d{1,10}-\d{1,5}$`)
+
+// named returns the live event that the path's id means, or nil: the sensor's,
+// or for an operator the only one with that id, or else another station's. On
+// failure it has answered the request.
+func (a *app) named(c *gin.Context, sensor string, bound bool) (*pb.Event, bool) {
+	id := strings.ToValidUTF8(c.Param("id"), "\x00")
+	q := &pb.Query{Id: &id}
+	if bound {
+		q.Sensor = &sensor
+	}
+	events, err := a.stack.events(c.Request.Context(), q)
+	if err == nil && len(events) == 0 && !bound && foreignID.MatchString(id) {
+		events, err = a.stack.events(c.Request.Context(), &pb.Query{Id: &id, Foreign: true})
+	}
+	switch own := slices.IndexFunc(events, func(e *pb.Event) bool { return e.GetRequest().GetSensor() == sensor }); {
+	case err != nil && !errors.Is(err, report.ErrOldStack):
+		web.Problem(c, http.StatusServiceUnavailable, "%v", err)
+		return nil, false
+	case len(events) == 0:
+		return nil, true
+	case own < 0 && len(events) > 1:
+		web.Problem(c, http.StatusConflict, "sensor: %d sensors have an event with this id; name one with ?sensor=", len(events))
+		return nil, false
+	default:
+		return events[max(own, 0)], true
+	}
+}
+
+// show answers GET /v1/events/{id}.
+func (a *app) show(c *gin.Context) {
+	sensor, bound := scope(c)
+	if c.IsAborted() {
+		return
+	}
+	switch e, ok := a.named(c, sensor, bound); {
+	case !ok:
+	case e == nil:
+		refuse(c, report.NotFound(c.Param("id")))
+	case web.WantsGeoJSON(c):
+		c.Header("Content-Type", web.GeoJSON)
+		c.JSON(http.StatusOK, report.NewView(e, a.settings.Get().Zoom, maxTopics).Feature())
+	default:
+		c.JSON(http.StatusOK, report.NewView(e, a.settings.Get().Zoom, maxTopics))
+	}
+}
+
+// listQuery reads the parameters of GET /v1/events. On failure it has answered the request.
+func listQuery(c *gin.Context) *pb.Query {
+	sensor, bound := scope(c)
+	origin := c.DefaultQuery("origin", "local")
+	q := &pb.Query{Foreign: origin == "foreign"}
+	switch {
+	case c.IsAborted():
+	case origin != "local" && origin != "foreign":
+		web.Problem(c, http.StatusBadRequest, "origin: must be local or foreign")
+	case q.GetForeign() && web.Caller(c).Role != token.Operator:
+		web.Problem(c, http.StatusForbidden, "origin: only an operator may list other stations' events")
+	case bound:
+		q.Sensor = &sensor
+	}
+	return q
+}
+
+// list answers GET /v1/events. It writes one event at a time, so that its memory does not grow with their topics.
+func (a *app) list(c *gin.Context) {
+	q := listQuery(c)
+	if c.IsAborted() {
+		return
+	}
+	events, err := a.stack.events(c.Request.Context(), q)
+	if err != nil {
+		web.Problem(c, http.StatusServiceUnavailable, "%v", err)
+		return
+	}
+	geoJSON, zoom := web.WantsGeoJSON(c), a.settings.Get().Zoom
+	opening, media := `{"events":[`, "application/json; charset=utf-8"
+	if geoJSON {
+		opening, media = `{"type":"FeatureCollection","features":[`, web.GeoJSON
+	}
+	c.Header("Content-Type", media)
+	_, _ = c.Writer.WriteString(opening)
+	out := json.NewEncoder(c.Writer)
+	for i, e := range events {
+		if i > 0 {
+			_, _ = c.Writer.WriteString(",")
+		}
+		v := report.NewView(e, zoom, maxListedTopics)
+		var item any = v
+		if geoJSON {
+			item = v.Feature()
+		}
+		if out.Encode(item) != nil {
+			return // the caller has gone
+		}
+	}
+	_, _ = c.Writer.WriteString("]}\n")
+}
