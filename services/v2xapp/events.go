@@ -1,6 +1,7 @@
 package v2xapp
 
 import (
+	"cmp"
 	"crypto/rand"
 	"net/http"
 	"net/url"
@@ -15,6 +16,9 @@ import (
 	pb "github.com/tilecast/tilecast/proto"
 	"github.com/tilecast/tilecast/services/v2xapp/internal/report"
 )
+
+// anonymous is the actor on an edge without tokens.
+const anonymous = "anonymous"
 
 // scope returns the sensor whose events a request is about, and whether it
 // is bound to that one. An operator who names none reaches all.
@@ -32,6 +36,15 @@ func scope(c *gin.Context) (sensor string, bound bool) {
 	return named, true
 }
 
+// flag reads a query parameter that is true or false. On failure it has answered the request.
+func flag(c *gin.Context, name string, otherwise bool) bool {
+	value, err := strconv.ParseBool(c.DefaultQuery(name, strconv.FormatBool(otherwise)))
+	if err != nil {
+		web.Problem(c, http.StatusBadRequest, "%s: must be true or false", name)
+	}
+	return value
+}
+
 // report answers POST /v1/events.
 func (a *app) report(c *gin.Context) {
 	now, settings := a.clock.Now(), a.settings.Get()
@@ -39,9 +52,8 @@ func (a *app) report(c *gin.Context) {
 	if c.IsAborted() {
 		return
 	}
-	bulk, err := strconv.ParseBool(c.DefaultQuery("bulk", "false"))
-	if err != nil {
-		web.Problem(c, http.StatusBadRequest, "bulk: must be true or false")
+	bulk := flag(c, "bulk", false)
+	if c.IsAborted() {
 		return
 	}
 	values, ok := web.Fields(c)
@@ -83,17 +95,19 @@ func (a *app) report(c *gin.Context) {
 
 // submit sends a request to the stack. Unless the ack is positive, it has answered the caller.
 func (a *app) submit(c *gin.Context, r *pb.Request) (ack *pb.Ack, status int) {
+	r.Actor = cmp.Or(web.Caller(c).Name, anonymous)
 	ack, err := a.stack.request(c.Request.Context(), r)
 	outcome := report.OutcomeOf(r, ack)
 	if err != nil {
 		outcome = report.Unconfirmed(r, err)
 	}
 	if ack.GetOk() {
-		a.log.Info("report", "event", r.GetId(), "sensor", r.GetSensor(), "outcome", ack.GetOutcome().String(), "sequenceNumber", ack.GetSequenceNumber())
+		a.log.Info("report", "event", r.GetId(), "sensor", r.GetSensor(), "actor", r.GetActor(),
+			"outcome", ack.GetOutcome().String(), "sequenceNumber", ack.GetSequenceNumber())
 		return ack, outcome.Status
 	}
 	if outcome.Status == http.StatusServiceUnavailable {
-		a.log.Warn("report not confirmed", "event", r.GetId(), "sensor", r.GetSensor(), "error", outcome.Detail)
+		a.log.Warn("report not confirmed", "event", r.GetId(), "sensor", r.GetSensor(), "actor", r.GetActor(), "error", outcome.Detail)
 	}
 	refuse(c, outcome)
 	return ack, outcome.Status

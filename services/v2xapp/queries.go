@@ -1,6 +1,7 @@
 package v2xapp
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"net/http"
@@ -19,16 +20,30 @@ import (
 // foreignID is the form of another station's event's id: "<stationId>-<sequenceNumber>".
 var foreignID = regexp.MustCompile(`^\d{1,10}-\d{1,5}$`)
 
-// named returns the live event that the path's id means, or nil: the sensor's,
+// find returns the live and planned events with an id. It asks for the planned
+// ones first, so that one that starts between the two questions is not missed.
+func (a *app) find(ctx context.Context, id string, sensor *string) ([]*pb.Event, error) {
+	planned, err := a.stack.events(ctx, &pb.Query{Id: &id, Sensor: sensor, Planned: true})
+	if err != nil {
+		return nil, err
+	}
+	live, err := a.stack.events(ctx, &pb.Query{Id: &id, Sensor: sensor})
+	planned = slices.DeleteFunc(planned, func(p *pb.Event) bool {
+		return slices.ContainsFunc(live, func(e *pb.Event) bool { return e.GetRequest().GetSensor() == p.GetRequest().GetSensor() })
+	})
+	return append(live, planned...), err
+}
+
+// named returns the event that the path's id means, or nil: the sensor's,
 // or for an operator the only one with that id, or else another station's. On
 // failure it has answered the request.
 func (a *app) named(c *gin.Context, sensor string, bound bool) (*pb.Event, bool) {
 	id := strings.ToValidUTF8(c.Param("id"), "\x00")
-	q := &pb.Query{Id: &id}
+	var only *string
 	if bound {
-		q.Sensor = &sensor
+		only = &sensor
 	}
-	events, err := a.stack.events(c.Request.Context(), q)
+	events, err := a.find(c.Request.Context(), id, only)
 	if err == nil && len(events) == 0 && !bound && foreignID.MatchString(id) {
 		events, err = a.stack.events(c.Request.Context(), &pb.Query{Id: &id, Foreign: true})
 	}
@@ -67,12 +82,14 @@ func (a *app) show(c *gin.Context) {
 // listQuery reads the parameters of GET /v1/events. On failure it has answered the request.
 func listQuery(c *gin.Context) *pb.Query {
 	sensor, bound := scope(c)
-	origin := c.DefaultQuery("origin", "local")
-	q := &pb.Query{Foreign: origin == "foreign"}
+	origin, state := c.DefaultQuery("origin", "local"), c.DefaultQuery("state", "live")
+	q := &pb.Query{Foreign: origin == "foreign", Planned: state == "planned"}
 	switch {
 	case c.IsAborted():
 	case origin != "local" && origin != "foreign":
 		web.Problem(c, http.StatusBadRequest, "origin: must be local or foreign")
+	case state != "live" && state != "planned":
+		web.Problem(c, http.StatusBadRequest, "state: must be live or planned; past events are in /v1/history")
 	case q.GetForeign() && web.Caller(c).Role != token.Operator:
 		web.Problem(c, http.StatusForbidden, "origin: only an operator may list other stations' events")
 	case bound:
@@ -83,7 +100,10 @@ func listQuery(c *gin.Context) *pb.Query {
 
 // list answers GET /v1/events. It writes one event at a time, so that its memory does not grow with their topics.
 func (a *app) list(c *gin.Context) {
-	q := listQuery(c)
+	q, mostTopics := listQuery(c), maxListedTopics
+	if !c.IsAborted() && !flag(c, "topics", true) {
+		mostTopics = 0
+	}
 	if c.IsAborted() {
 		return
 	}
@@ -104,7 +124,7 @@ func (a *app) list(c *gin.Context) {
 		if i > 0 {
 			_, _ = c.Writer.WriteString(",")
 		}
-		v := report.NewView(e, zoom, maxListedTopics)
+		v := report.NewView(e, zoom, mostTopics)
 		var item any = v
 		if geoJSON {
 			item = v.Feature()

@@ -50,9 +50,10 @@ type reply interface {
 	GetTime() int64
 }
 
-func newStackClient(config bus.Config) (*stackClient, error) {
+// newStackClient also passes the other replicas' signs of sources to onSign.
+func newStackClient(config bus.Config, onSign func([]byte)) (*stackClient, error) {
 	s := &stackClient{name: rand.Text()[:10], log: config.Log, complain: rate.Sometimes{Interval: time.Minute}, started: time.Now()}
-	config.Topics = map[string]func([]byte){topic.Ack: s.onAck, topic.AnswerPrefix + s.name: s.onAnswer}
+	config.Topics = map[string]func([]byte){topic.Ack: s.onAck, topic.AnswerPrefix + s.name: s.onAnswer, topic.StatusSource: onSign}
 	var err error
 	s.bus, err = bus.New(config)
 	return s, err
@@ -87,7 +88,7 @@ func (s *stackClient) settle(r reply) {
 	waiter.(chan reply) <- r
 	if r.GetTime() == 0 {
 		s.complain.Do(func() {
-			s.log.Warn("the stack is of an earlier release: until it is upgraded there are no deadlines, sensor rates, zones or roads")
+			s.log.Warn("the stack is of an earlier release: until it is upgraded there are no deadlines, sensor rates, zones, roads, plans or history")
 		})
 	}
 }
@@ -203,7 +204,7 @@ func (s *stackClient) probe(ctx context.Context) (*pb.Answer, error) {
 	return exchange[*pb.Answer](ctx, s, q.GetRequestId(), topic.Query, payload, probeTimeout)
 }
 
-// events returns the live events that match a query, from all its pages. A
+// events returns the events that match a query, from all its pages. A
 // stack answers only while it knows the events, so none means that there are none.
 func (s *stackClient) events(ctx context.Context, q *pb.Query) ([]*pb.Event, error) {
 	var events []*pb.Event
@@ -212,8 +213,11 @@ func (s *stackClient) events(ctx context.Context, q *pb.Query) ([]*pb.Event, err
 		if err != nil {
 			return nil, err
 		}
-		if q.GetForeign() && answer.GetTime() == 0 { // it has listed its own events
+		switch oldStack := answer.GetTime() == 0; { // which lists its own live events, whatever is asked
+		case oldStack && q.GetForeign():
 			return nil, report.ErrOldStack
+		case oldStack && q.GetPlanned():
+			return nil, nil
 		}
 		events = append(events, answer.GetEvents()...)
 		if answer.Next == nil {

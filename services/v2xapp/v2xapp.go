@@ -51,6 +51,7 @@ type app struct {
 	stack      *stackClient
 	geoservice *geoservice // nil without one
 	roads      *roads
+	sources    *sourceMonitor
 	inFlight   inFlight
 	liveMap    *livemap.Map
 	tokens     *token.Set
@@ -88,9 +89,11 @@ func Run(ctx context.Context, cfg Config) error {
 		defer a.geoservice.http.CloseIdleConnections()
 	}
 	broker := bus.Config{URL: cfg.Broker, Password: cfg.ServicePassword, TLS: cfg.TLS, Name: "v2xapp", Log: a.log}
-	if a.stack, err = newStackClient(broker); err != nil {
+	a.sources = &sourceMonitor{clock: a.clock, tokenFile: cfg.Tokens, since: a.clock.Now()}
+	if a.stack, err = newStackClient(broker, a.sources.onSign); err != nil {
 		return err
 	}
+	a.sources.bus = a.stack.bus
 	a.roads = newRoads(a)
 	a.liveMap, err = livemap.New(livemap.Config{
 		Basemap: cfg.Basemap, BasemapAttribution: cfg.BasemapAttribution, MQTTWebSocket: cfg.MQTTWebSocket,
@@ -120,11 +123,15 @@ func Run(ctx context.Context, cfg Config) error {
 
 func (a *app) routes(standAlone bool) *gin.Engine {
 	engine := web.NewEngine(a.log)
-	events := engine.Group("/v1/events", a.metrics.count, web.Allow(a.tokens, token.Sensor, token.Operator))
+	reporters := web.Allow(a.tokens, token.Sensor, token.Operator)
+	events := engine.Group("/v1/events", a.metrics.count, reporters, a.sources.noteRequest)
 	events.POST("", a.report)
 	events.GET("", a.list)
 	events.GET("/:id", a.show)
 	events.DELETE("/:id", a.cancel)
+	engine.POST("/v1/heartbeat", reporters, a.sources.heartbeat)
+	engine.GET("/v1/sources", web.Allow(a.tokens, token.Operator), a.sources.list)
+	engine.GET("/v1/whoami", reporters, whoami)
 	if standAlone { // on a shared server the geoservice has these routes itself
 		engine.GET("/v1/roads", a.geoservice.forward)
 		engine.GET("/v1/roads/:z/:x/:y", a.geoservice.forward)

@@ -167,7 +167,7 @@ func TestBadInputNamesItsCauseAndChangesNothing(t *testing.T) {
 		{with("}", `,"trafficDirection":"sideways"}`), "upstreamTraffic", 400},
 		{with("}", `,"detectedAt":"2027-03-01T11:00:00Z"}`), "detectedAt: with validity, the event ended", 422},
 		{with("}", `,"detectedAt":"2027-03-01T13:00:00Z"}`), "detectedAt", 422},
-		{with("}", `,"trace":[[44.5,11.3]]}`), "trace: point 1", 422},
+		{with("}", `,"trace":[[44.5,11.3]]}`), "trace: implausible", 422},
 		{with("}", `,"area":{"shape":"circle","radius":70000}}`), "65535", 422},
 		{with(`"a"`, `"a\u0000"`), "id", 400},
 		{with("}", ""), "broken JSON", 400},

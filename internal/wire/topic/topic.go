@@ -24,6 +24,9 @@ const ServiceUser = "service"
 // ServiceClientPrefix begins the client id of each of their connections.
 const ServiceClientPrefix = "tilecast-"
 
+// StatusSource is where V2X apps tell each other that a sensor or feed was heard, as JSON.
+const StatusSource = "status/source"
+
 // Whoever publishes on StatusAsk gets the state of the stack and of each broker, as JSON.
 const (
 	StatusAsk    = "status/ask"

@@ -63,13 +63,14 @@ func (c *StackClock) Stamp(r *pb.Request, now, wait time.Duration) (*pb.Request,
 }
 
 // forOldStack leaves out the fields that a stack without deadlines would refuse.
-// A warning still goes to its whole area, without its zone and further traces.
+// A warning still goes to its whole area, without its zone, further traces and note.
 func forOldStack(r *pb.Request) (*pb.Request, error) {
-	if r.GetSuppress() != 0 || r.GetIfReferenceTime() != 0 {
+	if r.GetSuppress() != 0 || r.GetIfReferenceTime() != 0 || r.GetStartsAt() != 0 || r.GetEndsAt() != 0 {
 		return nil, ErrOldStack
 	}
 	r = proto.CloneOf(r)
 	r.SentAt, r.Deadline, r.Rate, r.Bulk, r.Road, r.RoadPending = 0, 0, 0, false, nil, false
+	r.Note, r.Actor = "", ""
 	if l := r.GetLocationContainer(); l != nil {
 		l.Traces, l.Zone = nil, nil
 	}

@@ -32,6 +32,23 @@ func (f *fields) check(name string, err error) {
 	}
 }
 
+func (f *fields) refuseUnknown(names []string) {
+	var unknown []string
+	for name := range f.values {
+		if !slices.Contains(names, name) {
+			unknown = append(unknown, name)
+		}
+	}
+	if unknown == nil {
+		return
+	}
+	name := slices.Min(unknown)
+	if i := slices.IndexFunc(names, func(known string) bool { return fold(known) == fold(name) }); i >= 0 {
+		f.fail(textfile.Quote(name), "unknown field; it is spelt %s", names[i])
+	}
+	f.fail(textfile.Quote(name), "unknown field; the fields are %s", strings.Join(names, ", "))
+}
+
 func (f *fields) text(name string) (string, bool) {
 	value, ok := f.values[name]
 	return web.Text(value), ok

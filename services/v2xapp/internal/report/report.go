@@ -6,9 +6,7 @@ package report
 import (
 	"encoding/json"
 	"errors"
-	"maps"
 	"math"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -33,7 +31,7 @@ const (
 var reportFields = []string{
 	"id", "latitude", "longitude", "cause", "subCause", "relevanceDistance", "area", "validity",
 	"detectedAt", "heading", "speed", "speedLimit", "trafficDirection", "quality", "trace",
-	"traces", "zone", "lanes", "roadType",
+	"traces", "zone", "lanes", "roadType", "startsAt", "endsAt", "lease", "note",
 }
 
 // trafficDirections are the names of release 1, and trafficDirections2 those of release 2.
@@ -67,7 +65,7 @@ type Report struct {
 // gives the HTTP status of its errors.
 func Read(values map[string]json.RawMessage, now time.Time, s settings.Values) (*Report, error) {
 	f := &fields{values: values}
-	f.refuseUnknown()
+	f.refuseUnknown(reportFields)
 	r := &Report{zone: f.zone()}
 	given := f.position(r.zone)
 	at := given
@@ -81,8 +79,9 @@ func Read(values map[string]json.RawMessage, now time.Time, s settings.Values) (
 			RepetitionInterval: new(uint32(1000)), RepetitionDuration: new(1000 * management.GetValidityDuration()),
 		},
 		ManagementContainer: management, SituationContainer: f.situation(),
-		LocationContainer: f.location(at, r.zone), AlacarteContainer: f.alacarte(),
+		LocationContainer: f.location(at, r.zone), AlacarteContainer: f.alacarte(), Note: f.note(),
 	}
+	f.plan(r.Request)
 	r.Area, r.reach = f.area(given, r.zone, management, s)
 	if f.err != nil {
 		return nil, f.err
@@ -120,23 +119,6 @@ func (f *fields) require(name string) {
 	}
 }
 
-func (f *fields) refuseUnknown() {
-	var unknown []string
-	for name := range maps.Keys(f.values) {
-		if !slices.Contains(reportFields, name) {
-			unknown = append(unknown, name)
-		}
-	}
-	if unknown == nil {
-		return
-	}
-	name := slices.Min(unknown)
-	if i := slices.IndexFunc(reportFields, func(known string) bool { return fold(known) == fold(name) }); i >= 0 {
-		f.fail(textfile.Quote(name), "unknown field; it is spelt %s", reportFields[i])
-	}
-	f.fail(textfile.Quote(name), "unknown field; the fields are %s", strings.Join(reportFields, ", "))
-}
-
 func (f *fields) id() string {
 	id, ok := f.text("id")
 	if !ok {
@@ -168,7 +150,11 @@ func eventPosition(at geo.Position) *pb.EventPosition {
 
 func (f *fields) management(at geo.Position, now time.Time) *pb.Management {
 	m := &pb.Management{EventPosition: eventPosition(at), ValidityDuration: new(uint32(its.DefaultValidity))}
-	m.DetectionTime = new(uint64(its.NewTimestamp(f.detectedAt(now))))
+	detected, given := f.time("detectedAt")
+	if !given {
+		detected = now
+	}
+	m.DetectionTime = new(uint64(its.NewTimestamp(detected)))
 	if seconds, ok := f.whole("validity", 1, 86400, " seconds"); ok {
 		m.ValidityDuration = &seconds
 	}
@@ -179,26 +165,6 @@ func (f *fields) management(at geo.Position, now time.Time) *pb.Management {
 	}
 	m.RelevanceTrafficDirection = f.choice("trafficDirection", trafficDirections, trafficDirections2)
 	return m
-}
-
-// detectedAt refuses a time before ETSI's epoch, which a DENM cannot state.
-func (f *fields) detectedAt(now time.Time) time.Time {
-	text, ok := f.text("detectedAt")
-	if !ok {
-		return now
-	}
-	detected, err := textfile.ParseTime(text)
-	f.check("detectedAt", err)
-	if err != nil || !detected.Before(its.TimestampIts(0).Time()) {
-		return detected
-	}
-	hint := ""
-	if n, err := textfile.ParseNumber(text); err == nil && n >= 1e11 {
-		hint = ", and looks like a TimestampIts (milliseconds since 2004) for " + its.TimestampIts(n).Time().UTC().Format(time.RFC3339)
-	}
-	f.fail("detectedAt", "%s is %w: it reads as %s%s; give RFC 3339, or Unix seconds or milliseconds",
-		text, errImplausible, detected.Format(time.RFC3339), hint)
-	return now
 }
 
 func (f *fields) situation() *pb.Situation {

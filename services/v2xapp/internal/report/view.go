@@ -15,7 +15,7 @@ import (
 	pb "github.com/tilecast/tilecast/proto"
 )
 
-// View is a live event, in the words and units of a report.
+// View is an event, in the words and units of a report.
 type View struct {
 	ID            string   `json:"id"`
 	Sensor        string   `json:"sensor"`
@@ -40,9 +40,15 @@ type View struct {
 	Zone              *geojson.Geometry `json:"zone,omitempty"`
 	Lanes             *lanes            `json:"lanes,omitempty"`
 	RoadType          string            `json:"roadType,omitempty"`
+	StartsAt          time.Time         `json:"startsAt,omitzero"`
+	EndsAt            time.Time         `json:"endsAt,omitzero"`
+	Lease             uint32            `json:"lease,omitempty"`
+	Note              string            `json:"note,omitempty"`
+	// State is "planned" or "live".
+	State string `json:"state,omitempty"`
 	// Source says how another station's event came here.
 	Source string   `json:"source,omitempty"`
-	Topics []string `json:"topics"`
+	Topics []string `json:"topics,omitzero"`
 }
 
 // Point is a position in degrees.
@@ -55,8 +61,27 @@ func newPoint(p *pb.EventPosition) Point {
 	return Point{float64(p.GetLatitude()) / 1e7, float64(p.GetLongitude()) / 1e7}
 }
 
-// NewView lists up to most topics at zoom.
+// NewView shows a live or planned event, with up to most topics at zoom. With most 0 it works out none.
 func NewView(e *pb.Event, zoom, most int) *View {
+	v := contentOf(e)
+	if v.State = "live"; e.GetUnsent() {
+		v.State = "planned"
+	}
+	if most == 0 {
+		return v
+	}
+	// The stack has checked the place.
+	if e.GetPlace().GetArea() == nil {
+		tiles, _ := place.Tiles(e.GetPlace())
+		v.Topics = quadkey.Topics(tiles)
+	} else if region, err := place.Region(e.GetPlace()); err == nil {
+		v.Topics = Topics(region, zoom, most)
+	}
+	return v
+}
+
+// contentOf returns what an event says, without its state and topics.
+func contentOf(e *pb.Event) *View {
 	r := e.GetRequest()
 	management, situation, location := r.GetManagementContainer(), r.GetSituationContainer(), r.GetLocationContainer()
 	v := &View{
@@ -72,6 +97,7 @@ func NewView(e *pb.Event, zoom, most int) *View {
 		ExpiresAt:         time.UnixMilli(e.GetExpiry()).UTC(),
 		Quality:           situation.GetInformationQuality(),
 		SpeedLimit:        r.GetAlacarteContainer().GetFields()["roadWorks"].GetStructValue().GetFields()["speedLimit"].GetNumberValue(),
+		StartsAt:          optionalTime(r.GetStartsAt()), EndsAt: optionalTime(r.GetEndsAt()), Lease: r.GetLease(), Note: r.GetNote(),
 	}
 	if location != nil && location.EventPositionHeading != nil {
 		v.Heading = new(float64(location.GetEventPositionHeading()) / 10)
@@ -83,14 +109,17 @@ func NewView(e *pb.Event, zoom, most int) *View {
 		v.Source = strings.ToLower(e.GetSource().String())
 	}
 	v.showRoad(r)
-	// The stack has checked the place.
-	if area := e.GetPlace().GetArea(); area == nil {
-		tiles, _ := place.Tiles(e.GetPlace())
-		v.Topics = quadkey.Topics(tiles)
-	} else if region, err := place.Region(e.GetPlace()); err == nil {
-		v.Area, v.Topics = new(place.Area(area)), Topics(region, zoom, most)
+	if area := e.GetPlace().GetArea(); area != nil {
+		v.Area = new(place.Area(area))
 	}
 	return v
+}
+
+func optionalTime(unixMilli int64) time.Time {
+	if unixMilli == 0 {
+		return time.Time{}
+	}
+	return time.UnixMilli(unixMilli).UTC()
 }
 
 // showRoad shows what the report says of the road, and otherwise what the road map added.
