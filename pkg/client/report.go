@@ -44,6 +44,8 @@ type Report struct {
 	// StartsAt and EndsAt make a planned or long event, which the edge starts, renews and ends.
 	StartsAt time.Time `json:"startsAt,omitzero"`
 	EndsAt   time.Time `json:"endsAt,omitzero"`
+	// Lease ends such an event early unless it is reported again within so many seconds.
+	Lease int `json:"lease,omitempty"`
 	// Note is for operators. Vehicles never get it.
 	Note string `json:"note,omitempty"`
 }
