@@ -9,7 +9,7 @@ import (
 )
 
 func init() {
-	commands = append(commands, command{"encode", groupTools, "Turn DENMs and CAMs from JER into UPER.", &encodeCommand{}})
+	commands = append(commands, command{"encode", groupTools, "Turn ETSI messages from JER into UPER.", &encodeCommand{}})
 }
 
 type encodeCommand struct {

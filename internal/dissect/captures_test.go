@@ -16,6 +16,7 @@ import (
 	"github.com/tilecast/tilecast/internal/dissect"
 	"github.com/tilecast/tilecast/internal/dissect/capture"
 	"github.com/tilecast/tilecast/internal/station/security"
+	"github.com/tilecast/tilecast/pkg/btp"
 	"github.com/tilecast/tilecast/pkg/geonet"
 	"github.com/tilecast/tilecast/test/testenv"
 )
@@ -85,7 +86,8 @@ func inTsharkTerms(d dissect.Dissection) map[string]any {
 		"stationID": "stationId", "protocolVersion": "protocolVersion", "latitude": "latitude", "longitude": "longitude",
 		"generationDeltaTime": "generationDeltaTime", "detectionTime": "detectionTime", "referenceTime": "referenceTime", "speedValue": "speedValue",
 	} {
-		if match := regexpFor(member).FindSubmatch(d.Message); match != nil {
+		// tshark 4.0 knows only the draft of the CPM.
+		if match := regexpFor(member).FindSubmatch(d.Message); match != nil && d.Type != "cpm" {
 			fields[name] = string(match[1])
 		}
 	}
@@ -163,7 +165,7 @@ func TestDecodeAgreesWithTshark(t *testing.T) {
 			}
 		}
 	}
-	if packets != 1271 || messages != 590 {
+	if packets != 1271 || messages != 590+562 {
 		t.Errorf("%d packets and %d messages", packets, messages)
 	}
 }
@@ -208,7 +210,8 @@ func TestRecordedSignaturesVerifyUntilABitChanges(t *testing.T) {
 }
 
 func TestRecordedMessagesEncodeToTheirBytes(t *testing.T) {
-	for _, path := range captures(t) {
+	counts := map[string]int{}
+	for _, path := range append(captures(t), filepath.Join(testenv.Shared(t, "vectors"), "consider-it-geonetworking.hex")) {
 		for frame, err := range capture.Read(bytes.NewReader(must(os.ReadFile(path)))) {
 			packet, _ := must(frame, err).GeoNetworking()
 			d := dissect.Packet(packet, nil)
@@ -219,6 +222,13 @@ func TestRecordedMessagesEncodeToTheirBytes(t *testing.T) {
 			if err := dissect.Encode(&out, bytes.NewReader(d.Message)); err != nil || !strings.Contains(fmt.Sprintf("%x", packet), strings.TrimSpace(out.String())) {
 				t.Fatalf("%s frame %d: %s, %v; the packet is %x", path, frame.Number, &out, err, packet)
 			}
+			if !d.GN.Secured && len(strings.TrimSpace(out.String()))/2+btp.HeaderLen != int(d.GN.PayloadLength) && d.Type == "cpm" {
+				t.Fatalf("%s frame %d: %s is only a part of %x", path, frame.Number, &out, packet)
+			}
+			counts[d.Type]++
 		}
+	}
+	if counts["cpm"] != 562 || counts["spatem"] != 1 {
+		t.Errorf("encoded %v", counts)
 	}
 }

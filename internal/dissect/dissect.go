@@ -32,7 +32,9 @@ type Dissection struct {
 	// Header and Bytes stand for a message that has no codec here, or is faulty.
 	Header *its.ItsPduHeader `json:"header,omitempty"`
 	Bytes  string            `json:"bytes,omitempty"`
-	Error  string            `json:"error,omitempty"`
+	// Note says that there is no codec for a message, which is no fault of the packet.
+	Note  string `json:"note,omitempty"`
+	Error string `json:"error,omitempty"`
 }
 
 // Packet dissects a GeoNetworking packet. With an inspector, which may be nil, it
@@ -105,49 +107,3 @@ func (d *Dissection) packet(b []byte, inspector *security.Entity) error {
 }
 
 const lastFacilitiesPort = 2099
-
-func (d *Dissection) message(b []byte, port uint16) error {
-	header, err := its.DecodeHeader(b)
-	if err != nil {
-		d.Bytes = hex.EncodeToString(b)
-		return err
-	}
-	kind := header.MessageId
-	switch port { // a receiver goes by the port, and refuses another header
-	case btp.PortDENM:
-		kind = its.MessageIdDenm
-	case btp.PortCAM:
-		kind = its.MessageIdCam
-	}
-	d.Type = kind.Name()
-	if message := newMessage(kind); message != nil {
-		if err = message.Decode(b); err == nil {
-			d.Message, err = message.AppendJER(nil)
-		}
-	} else if port == 0 && (d.Type == "unknown" || header.ProtocolVersion > 9) {
-		d.Type = ""
-		return errors.New("not an ETSI message in UPER; for a whole packet, leave out --uper")
-	}
-	if d.Message == nil {
-		d.Header, d.Bytes = &header, hex.EncodeToString(b)
-	}
-	return err
-}
-
-// codec is a message of package its.
-type codec interface {
-	Decode([]byte) error
-	AppendUPER([]byte) ([]byte, error)
-	UnmarshalJER([]byte) error
-	AppendJER([]byte) ([]byte, error)
-}
-
-func newMessage(kind its.MessageId) codec {
-	switch kind {
-	case its.MessageIdDenm:
-		return new(its.DENM)
-	case its.MessageIdCam:
-		return new(its.CAM)
-	}
-	return nil
-}

@@ -45,11 +45,14 @@ func samples() map[string]string {
 		inHex(packet(geonet.GUC, btp.Header{Type: btp.A, DestinationPort: 9}, "c0ffee")): `"btp":{"type":"btp-a","destinationPort":9,"sourcePort":0},"type":"unknown","bytes":"c0ffee"}`,
 		inHex(packet(geonet.LSReply, btp.Header{}, "")):                                  `"destination":{"mid":"00:00:00:00:00:02","stationType":0,"manual":false,"timestamp":8,`,
 		inHex(packet(geonet.LSRequest, btp.Header{}, "")):                                `"sought":{"mid":"00:00:00:00:00:03","stationType":5,"manual":false}}}`,
-		inHex(packet(geonet.SHB, port(2004), "020400000009ff")):                          `"type":"spatem","header":{"protocolVersion":2,"messageId":4,"stationId":9},"bytes":"020400000009ff"}`,
-		inHex(packet(geonet.TSB, port(2002), denm[:60])):                                 `"error":"denm.management: the data ends too soon"}`,
-		inHex(packet(geonet.TSB, port(2001), denm)):                                      `"error":"header.messageId: 1 (denm) is not 2 (cam)"}`,
+		inHex(packet(geonet.SHB, port(2006), "020600000009ff")):                          `"type":"ivim","header":{"protocolVersion":2,"messageId":6,"stationId":9},"bytes":"020600000009ff","note":"there is no codec for message id 6 (ivim)"}`,
+		inHex(packet(geonet.SHB, port(2009), "010e00000009ff")):                          `"note":"there is no codec for cpm in protocolVersion 1 (TR 103 562)"}`,
+		inHex(packet(geonet.SHB, port(2004), "020400000009ff")):                          `"bytes":"020400000009ff","error":"spat`,
+		"020600000009ff": `"type":"ivim","note":"there is no codec for message id 6 (ivim)","error":"this is a bare message, not a packet: add --uper"}`,
+		inHex(packet(geonet.TSB, port(2002), denm[:60])): `"error":"denm.management: the data ends too soon"}`,
+		inHex(packet(geonet.TSB, port(2001), denm)):      `"error":"header.messageId: 1 (denm) is not 2 (cam)"}`,
 		"12001a01 0280": `"security":{"version":2},"bytes":"0280","error":"security envelope version 2 (TS 103 097 v1.2.1) is not supported"}`,
-		denm:            `{"frame":1,"error":"this is a bare message, not a packet: add --uper"}`,
+		denm:            `{"frame":1,"type":"denm","error":"this is a bare message, not a packet: add --uper"}`,
 	}
 }
 
@@ -107,6 +110,7 @@ func TestEncode(t *testing.T) {
 		{jer + "\n" + jer[:50], 1, "line 2: the object that starts here is never closed"},
 		{`{"latitude": "}"}`, 0, "line 1: expected a message in JER"},
 		{"// by hand\n{\n\"header\": {},\n}", 0, "line 4: invalid character '}'"},
+		{`{"header":{"protocolVersion":2,"messageId":6,"stationId":9},"ivi":{}}`, 0, "line 1: there is no codec for message id 6 (ivim)"},
 		{denm, 0, "line 1: expected a JSON object"},
 		{strings.Repeat("{", 5<<20), 0, "line 1: the object is longer than"},
 	} {

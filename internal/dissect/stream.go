@@ -13,7 +13,6 @@ import (
 	"github.com/tilecast/tilecast/internal/dissect/capture"
 	"github.com/tilecast/tilecast/internal/host/textfile"
 	"github.com/tilecast/tilecast/internal/station/security"
-	"github.com/tilecast/tilecast/pkg/its"
 )
 
 // Options say how Decode reads.
@@ -85,8 +84,12 @@ func dissectFrame(frame capture.Frame, bare bool, inspector *security.Entity) (d
 		}
 	default:
 		d = Packet(packet, inspector)
-		if d.Error != "" && frame.Link == capture.Pasted && Message(frame.Data).Message != nil {
-			d = Dissection{Error: "this is a bare message, not a packet: add --uper"}
+		if d.Error == "" || d.BTP != nil || frame.Link != capture.Pasted {
+			break
+		}
+		// Read as GeoNetworking, a message's version 2 says "secured".
+		if m := Message(frame.Data); m.Message != nil || m.Note != "" {
+			d = Dissection{Type: m.Type, Note: m.Note, Error: "this is a bare message, not a packet: add --uper"}
 		}
 	}
 	d.Frame, d.Time = frame.Number, frame.Time
@@ -135,13 +138,11 @@ func encode(object []byte) ([]byte, error) {
 			return nil, errors.New("message: expected an object")
 		}
 	}
-	kind := its.MessageIdDenm
-	if members["cam"] != nil {
-		kind = its.MessageIdCam
-	} else if members["denm"] == nil {
-		return nil, errors.New(`expected a message in JER, with "header" and either "denm" or "cam"`)
+	kind, err := kindOf(members)
+	if err != nil {
+		return nil, err
 	}
-	message := newMessage(kind)
+	message := kind.new()
 	if err := message.UnmarshalJER(object); err != nil {
 		return nil, err
 	}
@@ -149,8 +150,7 @@ func encode(object []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	header, _ := its.DecodeHeader(wire)
-	return wire, header.Check(kind)
+	return wire, message.Decode(wire) // for its check of the header
 }
 
 // objectReader cuts JSON objects out of text, and counts lines. Objects may

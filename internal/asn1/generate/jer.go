@@ -10,7 +10,19 @@ import (
 // jer writes the JER codec.
 func (g *generator) jer() {
 	for _, t := range g.structures() {
-		g.p(`
+		if t.Package == "" {
+			g.exportJER(t)
+		}
+		g.p("\nfunc (v *%s) writeJER(w *jer.Writer) error {", receiver(t))
+		g.writeJERBody(t)
+		g.p("return nil\n}\n\nfunc (v *%s) readJER(r *jer.Reader) error {", receiver(t))
+		g.readJERBody(t)
+		g.p("}")
+	}
+}
+
+func (g *generator) exportJER(t *schema.Type) {
+	g.p(`
 // AppendJER appends the value's JER encoding to b.
 func (v *%[1]s) AppendJER(b []byte) ([]byte, error) {
 	w := jer.NewWriter(b)
@@ -28,13 +40,6 @@ func (v %[1]s) MarshalJSON() ([]byte, error) { return v.AppendJER(nil) }
 
 // UnmarshalJSON is UnmarshalJER, but leaves v alone if b is null.
 func (v *%[1]s) UnmarshalJSON(b []byte) error { return jer.DecodeUnlessNull(b, v.readJER) }`, goType(t))
-
-		g.p("\nfunc (v *%s) writeJER(w *jer.Writer) error {", goType(t))
-		g.writeJERBody(t)
-		g.p("return nil\n}\n\nfunc (v *%s) readJER(r *jer.Reader) error {", goType(t))
-		g.readJERBody(t)
-		g.p("}")
-	}
 }
 
 func (g *generator) writeJERBody(t *schema.Type) {
@@ -120,7 +125,7 @@ func (g *generator) writeJER(expr string, t *schema.Type, path string) {
 	case schema.String:
 		g.try(path, "err := w.String(string(%s), asn1.%s, %s)", expr, t.Alphabet, size(t))
 	default:
-		g.try(path, "err := %s.writeJER(w)", expr)
+		g.try(path, "err := %s.writeJER(w)", codec(expr, t))
 	}
 }
 
@@ -131,7 +136,7 @@ func (g *generator) readJERBody(t *schema.Type) {
 	case t.Kind == schema.SequenceOf:
 		g.p("return jer.List(r, v, %s, func(e *%s) error {\nreturn %s\n})", size(t), goType(t.Element), readJER(element(t.Element), t.Element))
 	case t.Kind == schema.Choice:
-		g.p("*v = %s{}\nreturn r.Choice(%s, func(i int) error {\nswitch i {", goType(t), table(t))
+		g.p("*v = %s{}\nreturn r.Choice(%s, func(i int) error {\nswitch i {", receiver(t), table(t))
 		for i, f := range t.Fields {
 			g.p("case %d:\nv.Choice = %s\nreturn %s", i, alternative(t, f), readJER(member("v", f), f.Type))
 		}
@@ -146,7 +151,7 @@ func (g *generator) readJERBody(t *schema.Type) {
 }
 
 func (g *generator) readJERSequence(t *schema.Type) {
-	g.p("*v = %s{}", goType(t))
+	g.p("*v = %s{}", receiver(t))
 	var names []string
 	var required uint64
 	for i, f := range t.Fields {
@@ -213,5 +218,5 @@ func readJER(expr string, t *schema.Type) string {
 	case schema.Open:
 		return "r.Raw(&open)"
 	}
-	return expr + ".readJER(r)"
+	return codec(expr, t) + ".readJER(r)"
 }

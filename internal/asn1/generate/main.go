@@ -10,6 +10,7 @@ import (
 	"go/format"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -30,11 +31,15 @@ type target struct {
 	version1 []string
 	// raw are the types that remember the bytes they were decoded from.
 	raw []string
+	// base is the package whose types this one uses where it needs the same.
+	base *target
 }
 
-var targets = []target{{
+const dictionary = "TS102894-2v241-CDD.asn"
+
+var its = target{
 	dir:     "pkg/its",
-	modules: []string{"TS102894-2v241-CDD.asn", "TS103831v231-DENM.asn", "TS103900v231-CAM.asn"},
+	modules: []string{dictionary, "TS103831v231-DENM.asn", "TS103900v231-CAM.asn"},
 	roots:   []string{"DENM", "CAM"},
 	extra:   []string{"CauseCodeType"},
 	binary:  (*generator).uper, binaryName: "uper",
@@ -42,6 +47,23 @@ var targets = []target{{
 		"CauseCodeV2", "CenDsrcTollingZone", "ClosedLanes", "Curvature",
 		"DangerousGoodsExtended", "ProtectedCommunicationZone",
 	},
+}
+
+var targets = []target{its, {
+	dir: "pkg/its/cpm",
+	modules: []string{
+		dictionary, "CPM-PDU-Descriptions.asn", "CPM-OriginatingStationContainers.asn", "CPM-SensorInformationContainer.asn",
+		"CPM-PerceptionRegionContainer.asn", "CPM-PerceivedObjectContainer.asn",
+	},
+	roots:  []string{"CollectivePerceptionMessage"},
+	binary: (*generator).uper, binaryName: "uper",
+	base: &its,
+}, {
+	dir:     "pkg/its/dsrc",
+	modules: []string{dictionary, "dsrc_2_2_1.asn", "spatem_2_2_1.asn", "mapem_2_2_1.asn"},
+	roots:   []string{"SPATEM", "MAPEM"},
+	binary:  (*generator).uper, binaryName: "uper",
+	base: &its,
 }, {
 	dir:     "internal/station/security/ieee1609",
 	modules: []string{"IEEE1609dot2BaseTypes.asn", "IEEE1609dot2.asn"},
@@ -106,15 +128,33 @@ func newGenerator(target target, folder string) (*generator, error) {
 	if err != nil {
 		return nil, err
 	}
+	inBase := map[string]bool{}
+	if target.base != nil {
+		base, err := newGenerator(*target.base, folder)
+		if err != nil {
+			return nil, err
+		}
+		for _, t := range base.types {
+			inBase[t.Name] = true
+		}
+	}
 	g := &generator{target: target}
 	seen := map[string]bool{}
 	var visit func(t *schema.Type)
 	visit = func(t *schema.Type) {
-		if t == nil || t.Name == "" || seen[t.Name] {
+		if t == nil || t.Name == "" {
+			return
+		}
+		// A module of the target's own may use a name of the base for something else.
+		if file := modules.File(t.Name); inBase[t.Name] && (file == "" || file == dictionary) {
+			t.Package = filepath.Base(target.base.dir)
+		}
+		if seen[t.Name] {
 			return
 		}
 		seen[t.Name] = true
 		if declared, err := modules.Type(t.Name); err == nil {
+			declared.Package = t.Package
 			t = declared // without the constraints of the field that led here
 		}
 		g.types = append(g.types, t)
@@ -150,8 +190,20 @@ func (g *generator) file(emit func(*generator)) ([]byte, error) {
 			g.p(`"github.com/tilecast/tilecast/internal/%s"`, name)
 		}
 	}
+	if g.base != nil && regexp.MustCompile(`\b`+regexp.QuoteMeta(g.qualifier())).MatchString(body) {
+		g.p(`"github.com/tilecast/tilecast/%s"`, g.base.dir)
+	}
 	g.p(")\n%s", body)
 	return format.Source(g.out.Bytes())
+}
+
+// qualifier stands before the written types that all message packages share, such
+// as Optional.
+func (g *generator) qualifier() string {
+	if g.base == nil {
+		return ""
+	}
+	return filepath.Base(g.base.dir) + "."
 }
 
 // p writes a line.

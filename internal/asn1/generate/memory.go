@@ -11,7 +11,7 @@ func (g *generator) clear(expr string, t *schema.Type) {
 	case t.Kind == schema.SequenceOf || t.Kind == schema.OctetString:
 		g.p("%s = %[1]s[:0]", expr)
 	default:
-		g.p("%s.clear()", expr)
+		g.p("%s.clear()", codec(expr, t))
 	}
 }
 
@@ -22,7 +22,7 @@ func (g *generator) detach(expr string, t *schema.Type) {
 	case t.Kind == schema.OctetString:
 		g.p("%s = asn1.Clone(%[1]s)", expr)
 	default:
-		g.p("%s.detach()", expr)
+		g.p("%s.detach()", codec(expr, t))
 	}
 }
 
@@ -32,7 +32,7 @@ func (g *generator) memoryMethods() {
 		if t.Alias != nil || !hasSlices(t) || t.Kind == schema.OctetString {
 			continue
 		}
-		g.p("\nfunc (v *%s) detach() {", goType(t))
+		g.p("\nfunc (v *%s) detach() {", receiver(t))
 		if t.Kind == schema.SequenceOf {
 			g.p("*v = asn1.Clone(*v)")
 			if hasSlices(t.Element) {
@@ -51,7 +51,7 @@ func (g *generator) memoryMethods() {
 		} else if t.Kind == schema.Choice && t.Extensible {
 			g.p("v.Unknown.Data = asn1.Clone(v.Unknown.Data)")
 		}
-		g.p("}\n\nfunc (v *%s) clear() {", goType(t))
+		g.p("}\n\nfunc (v *%s) clear() {", receiver(t))
 		for _, f := range t.Fields {
 			if f.Optional {
 				g.p("%s.Present = false", member("v", f))
@@ -64,7 +64,7 @@ func (g *generator) memoryMethods() {
 		case schema.Choice:
 			g.p("v.Choice = 0")
 			if t.Extensible {
-				g.p("v.Unknown = UnknownAlternative{}")
+				g.p("v.Unknown = %sUnknownAlternative{}", g.qualifier())
 			}
 		}
 		g.p("}")

@@ -34,9 +34,30 @@ func (g *generator) structures() []*schema.Type {
 // goType names t in Go.
 func goType(t *schema.Type) string {
 	if t.Name != "" {
-		return schema.Exported(t.Name)
+		return join(t.Package, schema.Exported(t.Name))
 	}
 	return underlying(t)
+}
+
+// receiver names the type that has t's codec methods. Those of another package's
+// type are not exported, so this package repeats them on a type of its own with
+// the same fields.
+func receiver(t *schema.Type) string {
+	if t = resolve(t); t.Package != "" {
+		return t.Package + schema.Exported(t.Name)
+	}
+	return goType(t)
+}
+
+// codec is the expression on which to call a codec method for the value at expr.
+func codec(expr string, t *schema.Type) string {
+	switch {
+	case resolve(t).Package == "":
+		return expr
+	case expr == "e": // a pointer already: see element
+		return fmt.Sprintf("(*%s)(e)", receiver(t))
+	}
+	return fmt.Sprintf("(*%s)(&%s)", receiver(t), expr)
 }
 
 // underlying is the Go type of anything but a SEQUENCE or CHOICE.
@@ -117,7 +138,7 @@ func size(t *schema.Type) string {
 const anySize = "asn1.Size{Max: asn1.Unbounded}"
 
 // table names the asn1.Enum of an ENUMERATED or CHOICE.
-func table(t *schema.Type) string { return "names" + goType(resolve(t)) }
+func table(t *schema.Type) string { return "names" + schema.Exported(resolve(t).Name) }
 
 // member is the expression for a field of the struct at expr.
 func member(expr string, f schema.Field) string { return expr + "." + schema.Exported(f.Name) }

@@ -12,6 +12,8 @@ func (g *generator) declarations() {
 	for _, t := range g.types {
 		name := goType(t)
 		switch {
+		case t.Package != "":
+			g.imported(t)
 		case t.Alias != nil:
 			g.p("\n// %s is another name for [%s].\ntype %[1]s = %[2]s", name, goType(t.Alias))
 		case t.Name == causeChoice:
@@ -28,10 +30,26 @@ func (g *generator) declarations() {
 				g.p("%s %s // id %d", schema.Exported(f.Name), goType(f.Type), f.ID)
 			}
 			g.p("Unknown []byte // the encoding, for any other id\n}")
+		case underlying(t) == "BitString":
+			g.p("\n// %s is %s.\ntype %[1]s %[3]sBitString", name, describe(t), g.qualifier())
+			g.constants(t)
 		default:
 			g.p("\n// %s is %s.\ntype %[1]s %[3]s", name, describe(t), underlying(t))
 			g.constants(t)
 		}
+	}
+}
+
+// imported writes what the codecs need of a type of another package.
+func (g *generator) imported(t *schema.Type) {
+	if t.Alias != nil {
+		return
+	}
+	if structured(t) {
+		g.p("\ntype %s %s", receiver(t), goType(t))
+	}
+	if t.Kind == schema.Choice || t.Kind == schema.Enumerated {
+		g.names(t)
 	}
 }
 
@@ -128,7 +146,7 @@ func (g *generator) sequenceType(t *schema.Type) {
 		case f.Recursive:
 			declared = "*" + declared
 		case f.Optional:
-			declared = "Optional[" + declared + "]"
+			declared = g.qualifier() + "Optional[" + declared + "]"
 		}
 		switch {
 		case f.Default != nil:
@@ -155,7 +173,7 @@ func (g *generator) choiceType(t *schema.Type) {
 		}
 	}
 	if t.Extensible {
-		g.p("Unknown UnknownAlternative")
+		g.p("Unknown %sUnknownAlternative", g.qualifier())
 	}
 	g.p("}\n\n// %sChoice names an alternative of [%[1]s]. Zero is none.\ntype %[1]sChoice uint8", name)
 	g.p("\n// The alternatives of [%s].\nconst (", name)

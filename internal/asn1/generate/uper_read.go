@@ -59,7 +59,7 @@ func (g *uperReader) line(format string, args ...any) {
 }
 
 func (g *uperReader) method(t *schema.Type) {
-	g.p("\nfunc (v *%s) readUPER(r *uper.Reader) (err error) {", goType(t))
+	g.p("\nfunc (v *%s) readUPER(r *uper.Reader) (err error) {", receiver(t))
 	if slices.Contains(g.version1, t.Name) {
 		g.p("if r.Version1 {\nreturn v.readVersion1(r)\n}")
 	}
@@ -116,7 +116,7 @@ func (g *uperReader) value(expr string, t *schema.Type, path string) {
 	}
 	switch {
 	case structured(t):
-		g.try(path, "err = %s.readUPER(r)", expr)
+		g.try(path, "err = %s.readUPER(r)", codec(expr, t))
 	case t.Kind == schema.Integer && t.Range.Extensible:
 		// The root is read in line, and the rare extension by a call.
 		width := widthOf(span(t)) + 1

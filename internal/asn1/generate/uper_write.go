@@ -63,7 +63,7 @@ func (g *uperWriter) line(format string, args ...any) {
 }
 
 func (g *uperWriter) method(t *schema.Type) {
-	g.p("\nfunc (v *%s) writeUPER(w *uper.Writer) error {", goType(t))
+	g.p("\nfunc (v *%s) writeUPER(w *uper.Writer) error {", receiver(t))
 	if slices.Contains(g.version1, t.Name) {
 		g.p("if w.Version1 {\nreturn v.writeVersion1(w)\n}")
 	}
@@ -106,7 +106,7 @@ func (g *uperWriter) value(expr string, t *schema.Type, path string) {
 	g.flush()
 	switch {
 	case structured(t):
-		g.try(path, "err := %s.writeUPER(w)", expr)
+		g.try(path, "err := %s.writeUPER(w)", codec(expr, t))
 	case t.Kind == schema.Integer && t.Range.Extensible:
 		g.p("if x := %s; x <= %d {\nw.Bits(x, %d)\n} else {\nw.ExtendedInt(int32(%s))\n}", offset(expr, t.Range.Min.Int64()), span(t), widthOf(span(t))+1, expr)
 	case t.Kind == schema.Enumerated:

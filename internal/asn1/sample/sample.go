@@ -130,6 +130,10 @@ func (s *Source) member(t *schema.Type, f schema.Field) string {
 
 func (s *Source) sequence(t *schema.Type) string {
 	if open := t.Fields[len(t.Fields)-1]; open.Type.Kind == schema.Open {
+		if len(open.Type.Fields) == 0 {
+			s.Drawn[t.Name+"."+open.Name] = true
+			return fmt.Sprintf(`{%s,%q:"%04X"}`, s.member(t, t.Fields[0]), open.Name, s.IntN(1<<16))
+		}
 		held := open.Type.Fields[s.IntN(len(open.Type.Fields))]
 		for _, name := range []string{t.Name + "." + t.Fields[0].Name, t.Name + "." + open.Name, open.Type.Name + "." + held.Name} {
 			s.Drawn[name] = true

@@ -79,12 +79,14 @@ func (c *cursor) expect(texts ...string) {
 	}
 }
 
-// skipParentheses moves past the parenthesis at the cursor and its partner.
-func (c *cursor) skipParentheses() {
-	c.expect("(")
-	for !c.take(")") {
-		if c.peek() == "(" {
-			c.skipParentheses()
+func (c *cursor) file() string { return c.tokens[0].file }
+
+// skip moves past the bracket at the cursor and its partner.
+func (c *cursor) skip(left, right string) {
+	c.expect(left)
+	for !c.take(right) {
+		if c.peek() == left {
+			c.skip(left, right)
 		} else {
 			c.next()
 		}

@@ -8,17 +8,19 @@ import (
 	"unicode"
 )
 
-// Modules are modules that share one namespace. An assignment is parsed when it
-// is first needed, so notation that no message uses needs no support.
+// Modules are modules that share one namespace, in which a file's own assignment
+// comes before another file's. An assignment is parsed when it is first needed, so
+// notation that no message uses needs no support.
 type Modules struct {
 	assigned map[string][]cursor
 	types    map[string]*Type
+	files    map[string]string // where each of types is assigned
 	parsing  map[*Type]bool
 }
 
 // Load reads the modules in the files.
 func Load(paths ...string) (*Modules, error) {
-	m := &Modules{map[string][]cursor{}, map[string]*Type{}, map[*Type]bool{}}
+	m := &Modules{map[string][]cursor{}, map[string]*Type{}, map[string]string{}, map[*Type]bool{}}
 	for _, path := range paths {
 		tokens, err := lex(path)
 		if err != nil {
@@ -29,7 +31,9 @@ func Load(paths ...string) (*Modules, error) {
 				continue
 			}
 			name := tokens[i-1].text
-			if !unicode.IsLetter(rune(tokens[i+1].text[0])) {
+			if i > 5 && name == "}" && tokens[i-3].text == ":" {
+				name = tokens[i-6].text // "Name {CLASS : Set} ::="
+			} else if !unicode.IsLetter(rune(tokens[i+1].text[0])) {
 				name = tokens[i-2].text // a value or an object set: "name Type ::="
 			}
 			m.assigned[name] = append(m.assigned[name], cursor{tokens, i + 1})
@@ -40,6 +44,9 @@ func Load(paths ...string) (*Modules, error) {
 
 // Type returns the type of that name.
 func (m *Modules) Type(name string) (t *Type, err error) {
+	if t := m.types[name]; t != nil {
+		return t, nil
+	}
 	if len(m.assigned[name]) == 0 {
 		return nil, fmt.Errorf("no module defines %s", name)
 	}
@@ -55,21 +62,32 @@ func (m *Modules) Type(name string) (t *Type, err error) {
 	return m.named(&m.assigned[name][0], name), nil
 }
 
+// File names the file that assigns a parsed type. It is empty for a type that is
+// written in place.
+func (m *Modules) File(name string) string { return m.files[name] }
+
 func (m *Modules) assignment(from *cursor, name string) *cursor {
-	if n := len(m.assigned[name]); n != 1 {
-		from.fail("%s is defined %d times", name, n)
+	found := slices.DeleteFunc(slices.Clone(m.assigned[name]), func(c cursor) bool { return c.file() != from.file() })
+	if len(found) == 0 {
+		found = slices.Clone(m.assigned[name])
 	}
-	c := m.assigned[name][0]
-	return &c
+	if len(found) != 1 {
+		from.fail("%s is defined %d times", name, len(found))
+	}
+	return &found[0]
 }
 
 func (m *Modules) named(from *cursor, name string) *Type {
+	c := m.assignment(from, name)
 	if t := m.types[name]; t != nil {
+		if m.files[name] != c.file() {
+			from.fail("the %s of both %s and %s is used", name, m.files[name], c.file())
+		}
 		return t
 	}
 	t := &Type{}
-	m.types[name], m.parsing[t] = t, true
-	parsed := m.parseType(m.assignment(from, name), name)
+	m.types[name], m.files[name], m.parsing[t] = t, c.file(), true
+	parsed := m.parseType(c, name)
 	*t = *parsed
 	t.Name, t.Alias = name, nil
 	if m.types[parsed.Name] == parsed {
@@ -128,6 +146,9 @@ func (m *Modules) parseBare(c *cursor, name string) *Type {
 	default:
 		if c.take(".") {
 			return m.parseClassField(c, word, name)
+		}
+		if c.peek() == "{" {
+			c.skip("{", "}") // an object set as a parameter: see parseClassField
 		}
 		return m.named(c, word)
 	}
@@ -210,21 +231,26 @@ func (m *Modules) parseField(c *cursor, parent *Type) Field {
 }
 
 // parseClassField parses CLASS.&id({Set}) or CLASS.&Type({Set}{@id}), for a
-// class whose syntax is "Type IDENTIFIED BY id" (X.681, X.682).
+// class whose syntax is "Type IDENTIFIED BY id" (X.681, X.682). A set that is
+// a parameter counts as empty, so the value stays encoded.
 func (m *Modules) parseClassField(c *cursor, class, name string) *Type {
 	if c.take("&id") {
-		c.skipParentheses()
+		c.skip("(", ")")
 		definition := m.assignment(c, class)
 		definition.expect("CLASS", "{", "&id")
 		return m.parseType(definition, name)
 	}
 	c.expect("&Type", "(", "{")
-	set := m.assignment(c, c.next())
+	setName := c.next()
 	c.expect("}", "{", "@")
 	c.next()
 	c.expect("}", ")")
 
 	t := &Type{Kind: Open, Name: name}
+	if len(m.assigned[setName]) == 0 {
+		return t
+	}
+	set := m.assignment(c, setName)
 	for set.expect("{"); set.take("{"); set.take("|") {
 		held := m.named(set, set.next())
 		set.expect("IDENTIFIED", "BY")
@@ -264,7 +290,7 @@ func (m *Modules) parseConstraint(c *cursor, t *Type) (limits Range, visible boo
 		limits.Extensible = true
 	}
 	c.pos = start
-	c.skipParentheses()
+	c.skip("(", ")")
 	return limits, visible
 }
 

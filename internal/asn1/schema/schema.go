@@ -34,6 +34,9 @@ type Type struct {
 	// Name is the type reference; empty for a simple type written in place. A
 	// structured type written in place is named after its parent and field.
 	Name string
+	// Package is left to the generator: the Go package that declares the type,
+	// if that is not the one being written.
+	Package string
 	// Alias is set if the type is only another name for that one.
 	Alias *Type
 	// Range bounds an Integer's value, or else the size.

@@ -6,16 +6,19 @@ package codec_test
 import (
 	"bytes"
 	"fmt"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/tilecast/tilecast/internal/asn1/sample"
 	"github.com/tilecast/tilecast/internal/asn1/schema"
 	"github.com/tilecast/tilecast/pkg/its"
+	"github.com/tilecast/tilecast/pkg/its/cpm"
 	"github.com/tilecast/tilecast/test/testenv"
 )
 
@@ -46,13 +49,21 @@ type message interface {
 }
 
 func newMessage(name string) message {
-	if name == "CAM" {
+	switch name {
+	case "CAM":
 		return new(its.CAM)
+	case "CollectivePerceptionMessage":
+		return new(cpm.Message)
 	}
 	return new(its.DENM)
 }
 
 var release2 = []string{"TS102894-2v241-CDD.asn", "TS103831v231-DENM.asn", "TS103900v231-CAM.asn"}
+
+var perception = []string{
+	"TS102894-2v241-CDD.asn", "CPM-PDU-Descriptions.asn", "CPM-OriginatingStationContainers.asn", "CPM-SensorInformationContainer.asn",
+	"CPM-PerceptionRegionContainer.asn", "CPM-PerceivedObjectContainer.asn",
+}
 
 // compileErlang compiles the modules of the files, each from a file of its own name.
 func compileErlang(t *testing.T, files ...string) (dir string) {
@@ -82,15 +93,15 @@ func compileErlang(t *testing.T, files ...string) (dir string) {
 
 // recode has Erlang decode and encode random messages. It must give the same
 // bytes, and for release 2 also find the same numbers in them.
-func recode(t *testing.T, dir string, source *sample.Source, modules map[string]string) {
+func recode(t *testing.T, dir string, source *sample.Source, files []string, modules map[string]string) {
 	var paths []string
-	for _, name := range release2 {
+	for _, name := range files {
 		paths = append(paths, filepath.Join(testenv.Shared(t, "asn1"), name))
 	}
 	types := must(schema.Load(paths...))
 	var input strings.Builder
 	var wires, texts []string
-	for _, name := range []string{"DENM", "CAM"} {
+	for _, name := range slices.Sorted(maps.Keys(modules)) {
 		for range 600 {
 			text, m, back := source.JER(must(types.Type(name))), newMessage(name), newMessage(name)
 			if err := m.UnmarshalJER([]byte(text)); err != nil {
@@ -132,7 +143,14 @@ func TestErlangAgreesOnEveryExtension(t *testing.T) {
 	t.Parallel()
 	source := sample.New(2)
 	source.Extensions, source.Fixed["protocolVersion"] = true, "2"
-	recode(t, compileErlang(t, release2...), source, map[string]string{"DENM": "DENM-PDU-Description", "CAM": "CAM-PDU-Descriptions"})
+	recode(t, compileErlang(t, release2...), source, release2, map[string]string{"DENM": "DENM-PDU-Description", "CAM": "CAM-PDU-Descriptions"})
+}
+
+func TestErlangAgreesOnTheCPM(t *testing.T) {
+	t.Parallel()
+	source := sample.New(4)
+	source.Extensions, source.Fixed["protocolVersion"], source.Fixed["messageId"] = true, "2", "14"
+	recode(t, compileErlang(t, perception...), source, perception, map[string]string{"CollectivePerceptionMessage": "CPM-PDU-Descriptions"})
 }
 
 func TestErlangAgreesOnProtocolVersion1(t *testing.T) {
@@ -140,5 +158,5 @@ func TestErlangAgreesOnProtocolVersion1(t *testing.T) {
 	source := sample.New(3)
 	source.Fixed["protocolVersion"], source.Fixed["innerhardShoulderStatus"] = "1", ""
 	source.Fixed["drivingLaneStatus"] = `{"value":"A8","length":5}`
-	recode(t, compileErlang(t, "protocol-version-1.asn"), source, map[string]string{"DENM": "DENM-PDU-Descriptions", "CAM": "CAM-PDU-Descriptions"})
+	recode(t, compileErlang(t, "protocol-version-1.asn"), source, release2, map[string]string{"DENM": "DENM-PDU-Descriptions", "CAM": "CAM-PDU-Descriptions"})
 }
