@@ -14,7 +14,7 @@ import (
 	"testing"
 
 	"github.com/tilecast/tilecast/internal/dissect"
-	"github.com/tilecast/tilecast/internal/dissect/capture"
+	"github.com/tilecast/tilecast/internal/station/capture"
 	"github.com/tilecast/tilecast/internal/station/security"
 	"github.com/tilecast/tilecast/pkg/btp"
 	"github.com/tilecast/tilecast/pkg/geonet"

@@ -10,8 +10,8 @@ import (
 	"io"
 	"strings"
 
-	"github.com/tilecast/tilecast/internal/dissect/capture"
 	"github.com/tilecast/tilecast/internal/host/textfile"
+	"github.com/tilecast/tilecast/internal/station/capture"
 	"github.com/tilecast/tilecast/internal/station/security"
 )
 

@@ -19,7 +19,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
 
-	"github.com/tilecast/tilecast/internal/dissect/capture"
+	"github.com/tilecast/tilecast/internal/station/capture"
 )
 
 const (
