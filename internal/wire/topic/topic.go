@@ -18,6 +18,12 @@ const (
 	GNIndication  = "gn/indication"
 )
 
+// The topics of perceived objects.
+const (
+	Objects         = "stack/objects"
+	ObjectAckPrefix = "stack/objects/ack/"
+)
+
 // ServiceUser is the name that the services log in with.
 const ServiceUser = "service"
 
