@@ -58,6 +58,8 @@ type Config struct {
 	// station does not decode them: the LDM's events are the caller's to add and
 	// remove, and OnWarning is never called.
 	SkipDENMs bool
+	// VehiclesNegate lets a vehicle negate the event of another station.
+	VehiclesNegate bool
 
 	CAMs    bool // run the CA service
 	Vehicle ca.Vehicle
@@ -117,7 +119,9 @@ func New(config Config) (*Station, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.warnings.table = den.NewReceiver(den.ReceiverConfig{Clock: lockedClock{config.Clock, &s.warnings.mu}, MaxEvents: ldm.MaxEvents, Expired: s.expire})
+	s.warnings.table = den.NewReceiver(den.ReceiverConfig{
+		Clock: lockedClock{config.Clock, &s.warnings.mu}, MaxEvents: ldm.MaxEvents, VehiclesNegate: config.VehiclesNegate, Expired: s.expire,
+	})
 	if config.CAMs {
 		s.ca = ca.New(ca.Config{
 			Clock: config.Clock, Log: config.Log, StationID: config.ID, StationType: config.Type, Vehicle: config.Vehicle,

@@ -27,6 +27,8 @@ type Warning struct {
 	// Area is that of the packet, or else the DENM's awareness distance. It is not
 	// valid if neither gives one.
 	Area geo.Area
+	// Expires is when the DENM's validity ends, by this station's clock.
+	Expires time.Time
 	// Packet brought the DENM: it says by which path, and how it was signed. It is
 	// zero for Expired.
 	Packet router.Indication
@@ -54,11 +56,11 @@ func (s *Station) readDENM(in *router.Indication) error {
 	}
 	s.warnings.mu.Lock()
 	defer s.warnings.mu.Unlock()
-	outcome := s.warnings.table.Receive(m)
+	outcome, until := s.warnings.table.Receive(m, den.SignerOf(m, in.Verification))
 	if !outcome.IsNews() {
 		return nil
 	}
-	w := Warning{Outcome: outcome, Action: m.Denm.Management.ActionId, DENM: m.Clone(), Packet: *in}
+	w := Warning{Outcome: outcome, Action: m.Denm.Management.ActionId, DENM: m.Clone(), Expires: until, Packet: *in}
 	var stated bool
 	if w.Area, stated = in.Area(); !stated {
 		w.Area, _ = den.Area(m) // a warning without a place is still a warning
@@ -66,7 +68,6 @@ func (s *Station) readDENM(in *router.Indication) error {
 	if m.Denm.Management.Termination.Present {
 		s.LDM.RemoveEvent(w.Action)
 	} else {
-		_, until := den.Judge(m, nil, s.config.Clock.Now())
 		s.LDM.AddEvent(ldm.Event{DENM: w.DENM, Area: w.Area, Expires: until, Origin: originOf(in)})
 	}
 	s.tell(w)
@@ -90,7 +91,7 @@ func (c lockedClock) AfterFunc(d time.Duration, f func()) clock.Timer {
 
 func (s *Station) expire(action its.ActionId) {
 	last, _ := s.LDM.RemoveEvent(action)
-	s.tell(Warning{Outcome: Expired, Action: action, DENM: last.DENM, Area: last.Area})
+	s.tell(Warning{Outcome: Expired, Action: action, DENM: last.DENM, Area: last.Area, Expires: last.Expires})
 }
 
 // tell is called with the lock held, and lets go of it around the callback. A call

@@ -103,9 +103,13 @@ func Area(m *its.DENM) (geo.Area, error) {
 	if !ok {
 		return geo.Area{}, errors.New("eventPosition: unavailable")
 	}
-	distance := m.Denm.Management.AwarenessDistance.Or(its.StandardLength3b(assumedDistance))
-	area := geo.NewCircle(at, geo.RelevanceDistance(distance).Radius(0))
+	area := geo.NewCircle(at, Radius(m))
 	return area, area.Validate()
+}
+
+// Radius returns a DENM's awareness distance in metres.
+func Radius(m *its.DENM) float64 {
+	return geo.RelevanceDistance(m.Denm.Management.AwarenessDistance.Or(its.StandardLength3b(assumedDistance))).Radius(0)
 }
 
 // Broadcast returns the request that sends an encoded DENM to an area once, as

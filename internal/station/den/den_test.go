@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/tilecast/tilecast/internal/host/clock"
+	"github.com/tilecast/tilecast/internal/station/router"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/its"
 )
@@ -22,7 +23,7 @@ func setUp() (*clock.Virtual, *Originator, *Receiver, *[]its.ActionId) {
 
 func expect(t *testing.T, r *Receiver, m *its.DENM, want Outcome) {
 	t.Helper()
-	if got := r.Receive(m); got != want {
+	if got, _ := r.Receive(m, SignerOf(m, router.Verification{})); got != want {
 		t.Fatalf("got %s, want %s", got, want)
 	}
 }

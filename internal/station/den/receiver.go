@@ -28,6 +28,8 @@ const (
 	// Incomplete is a DENM that is no termination, and has no situation container.
 	Incomplete Outcome = "incomplete"
 	TableFull  Outcome = "table_full"
+	// NotOwner is a DENM whose signer may not change the event: see MayChange.
+	NotOwner Outcome = "not_owner"
 )
 
 // IsNews reports whether the application should hear of the DENM.
@@ -112,6 +114,8 @@ const DefaultMaxEvents = 100_000
 type ReceiverConfig struct {
 	Clock     clock.Clock
 	MaxEvents int
+	// VehiclesNegate lets a vehicle negate the event of another station.
+	VehiclesNegate bool
 	// Expired is called, from the clock's timer, when a live event's validity ends.
 	Expired func(its.ActionId)
 }
@@ -128,6 +132,7 @@ type Receiver struct {
 
 type received struct {
 	Revision
+	owner   Signer
 	until   time.Time
 	expired bool
 	timer   clock.Timer
@@ -142,34 +147,50 @@ func NewReceiver(config ReceiverConfig) *Receiver {
 	return &Receiver{config: config, events: map[its.ActionId]*received{}, counts: map[Outcome]uint64{}}
 }
 
-// Receive judges a DENM, and notes it.
-func (r *Receiver) Receive(m *its.DENM) Outcome {
+// Receive judges a DENM from a signer, and notes it. For news it returns also
+// until when the DENM is valid.
+func (r *Receiver) Receive(m *its.DENM, from Signer) (Outcome, time.Time) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	outcome := r.receive(m)
+	outcome, until := r.receive(m, from)
 	r.counts[outcome]++
-	return outcome
+	return outcome, until
 }
 
-func (r *Receiver) receive(m *its.DENM) Outcome {
+func (r *Receiver) receive(m *its.DENM, from Signer) (Outcome, time.Time) {
 	action, now := m.Denm.Management.ActionId, r.config.Clock.Now()
 	held := r.events[action]
 	var revision *Revision
+	var owner *Signer
 	if held != nil {
-		revision = &held.Revision
+		revision, owner = &held.Revision, &held.owner
+	}
+	switch MayChange(owner, from, m, r.config.VehiclesNegate, now) {
+	case NoRight:
+		return NotOwner, time.Time{}
+	case AsWitness:
+		from = *owner
+	case Overrules:
+		if *revision != RevisionOf(m) {
+			revision = &Revision{Terminated: held.Terminated} // one that every DENM follows
+		}
+	case AsOwner:
 	}
 	outcome, until := Judge(m, revision, now)
 	switch {
+	case outcome == Repeated:
+		held.owner = from
+		return outcome, until
 	case !outcome.IsNews() && outcome != UnknownTermination:
-		return outcome
+		return outcome, until
 	case held == nil && len(r.events) >= r.config.MaxEvents:
-		return TableFull
+		return TableFull, until
 	case held != nil && held.expired && outcome == Updated:
 		outcome = New
 	case held != nil && held.expired && outcome != New:
 		outcome = UnknownTermination
 	}
-	next := &received{Revision: RevisionOf(m), until: until}
+	next := &received{Revision: RevisionOf(m), owner: from, until: until}
 	if held != nil {
 		held.timer.Stop()
 		if next.Terminated && held.until.After(until) {
@@ -178,7 +199,7 @@ func (r *Receiver) receive(m *its.DENM) Outcome {
 	}
 	r.events[action] = next
 	next.timer = r.config.Clock.AfterFunc(next.until.Sub(now), func() { r.expire(action, next) })
-	return outcome
+	return outcome, until
 }
 
 // expire ends an event. Its entry stays while a copy could still pass as valid.
