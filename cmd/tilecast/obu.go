@@ -34,6 +34,8 @@ type vehicleFlags struct {
 	Lookahead time.Duration `group:"Tiles" default:"4s" help:"Also hold the tiles that lie this long ahead."`
 	Linger    time.Duration `group:"Tiles" default:"3s" help:"Keep a tile this long after it was needed."`
 
+	VehiclesNegate bool `help:"Let a vehicle end a hazard that another station reported."`
+
 	PKI pkiFlags `embed:""`
 }
 
@@ -41,6 +43,7 @@ func (f vehicleFlags) config(log *slog.Logger) (obu.Config, error) {
 	cfg := obu.Defaults()
 	cfg.Broker, cfg.Radio, cfg.Token, cfg.User, cfg.NoCAMs, cfg.Log = f.Broker, f.Radio, f.Token, f.User, f.NoCAMs, log
 	cfg.Zoom, cfg.Margin, cfg.Lookahead, cfg.Linger = f.Zoom, f.Margin, f.Lookahead, f.Linger
+	cfg.VehiclesNegate = f.VehiclesNegate
 	pki := f.PKI.securityConfig()
 	cfg.PKI = obu.PKI{Dir: pki.Dir, Policy: string(pki.Policy), MaxCAMAge: pki.MaxCAMAge, MaxDENMAge: pki.MaxDENMAge, Countries: pki.Countries}
 	secure, err := certs.Files{CA: f.TLSCA, Cert: f.TLSCert, Key: f.TLSKey}.Client(log)
@@ -60,6 +63,7 @@ type obuCommand struct {
 
 	Vehicle vehicleFlags `embed:""`
 
+	Alerts    bool   `help:"Print, in place of warnings, each change of what concerns the driver: approaching, within or clear."`
 	StationID uint32 `help:"Station id in the vehicle's messages; random by default." placeholder:"N"`
 	Trace     string `placeholder:"FILE" help:"Write subscriptions and warnings to a CSV file."`
 	Name      string `help:"The vehicle's name in the trace; by default the track's, or the station id."`
@@ -77,7 +81,7 @@ func (c *obuCommand) Run(ctx context.Context, log *slog.Logger) error {
 	unit.StationID = c.StationID
 	cfg := vehicle.Config{
 		Vehicle: unit, At: c.At, Track: c.Track, GPSD: c.GPSD, OBD: c.OBD, Speedup: c.Speedup, Drain: c.Drain,
-		Trace: c.Trace, Name: c.Name, Out: os.Stdout,
+		Trace: c.Trace, Name: c.Name, Out: os.Stdout, Alerts: c.Alerts,
 	}
 	if c.Report != "" {
 		cause, err := its.ParseCause(c.Report)

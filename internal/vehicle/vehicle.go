@@ -46,8 +46,9 @@ type Config struct {
 	// Trace is a CSV file to write. Name is the vehicle's in it, by default that
 	// of the track's file or the station id.
 	Trace, Name string
-	// Out gets a line of JSON for each warning.
-	Out io.Writer
+	// Out gets a line of JSON for each warning or, with Alerts, for each change of an alert.
+	Out    io.Writer
+	Alerts bool
 }
 
 // Run drives until a recorded track is over or ctx ends.
@@ -67,12 +68,19 @@ func Run(ctx context.Context, cfg Config) (err error) {
 	defer fail(nil)
 	d := &driver{Config: cfg}
 	cfg.Vehicle.OnTile = func(change obu.TileChange) { d.trace.Tile(d.Name, change) }
-	cfg.Vehicle.OnWarning = func(w obu.Warning) {
-		d.trace.Warning(d.Name, w)
-		if err := json.NewEncoder(cfg.Out).Encode(w); err != nil {
+	write := func(line any) {
+		if err := json.NewEncoder(cfg.Out).Encode(line); err != nil {
 			d.unwritten.Store(&err)
 			fail(err)
 		}
+	}
+	cfg.Vehicle.OnWarning = func(w obu.Warning) {
+		if d.trace.Warning(d.Name, w); !cfg.Alerts {
+			write(w)
+		}
+	}
+	if cfg.Alerts {
+		cfg.Vehicle.OnAlert = func(a obu.Alert) { write(a) }
 	}
 	if d.vehicle, err = obu.New(cfg.Vehicle); err != nil {
 		return err

@@ -41,6 +41,10 @@ type Config struct {
 	// PKI, where it has a folder, signs all that is sent and verifies all that arrives.
 	PKI PKI
 
+	// VehiclesNegate lets another vehicle end a hazard that it did not report. A
+	// roadside unit always may.
+	VehiclesNegate bool
+
 	// Zoom is that of the tiles.
 	Zoom int
 	// Margin is the distance, in metres, within which every tile is held.
@@ -56,6 +60,11 @@ type Config struct {
 	// order and one at a time. It may call the vehicle, but not wait for Settle,
 	// and must return soon: the link that brought the warning waits for it.
 	OnWarning func(Warning)
+	// OnAlert is told when a hazard begins to concern the driver, when the vehicle
+	// enters its zone, and when it no longer does. Alerts come in order and one at
+	// a time, from within Move or after OnWarning. The same rules hold, and it may
+	// run at the same time as OnWarning.
+	OnAlert func(Alert)
 	// OnTile is told of each subscription and unsubscription as it is sent. The
 	// same rules hold, and it may run at the same time as OnWarning.
 	OnTile func(TileChange)

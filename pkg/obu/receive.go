@@ -33,6 +33,7 @@ func (v *Vehicle) receive(topic string, packet []byte) {
 
 // warn takes news from the station's receiving table.
 func (v *Vehicle) warn(news station.Warning) {
+	defer v.tellAlerts()
 	v.telling.Lock()
 	defer v.telling.Unlock()
 	if isClosed(v.done) || uint32(news.Action.OriginatingStationId) == v.config.StationID && v.reportedItself(news.Action) {
@@ -50,7 +51,7 @@ func (v *Vehicle) note(news station.Warning) Warning {
 	w := v.live[id]
 	w.ActionID, w.Time, w.Link, w.Topic = id, time.Now(), "", ""
 	if news.Outcome != station.Expired {
-		w.DENM, w.Area, w.ExpiresAt, w.Link = news.DENM, news.Area, den.Expiry(news.DENM), LinkRadio
+		w.DENM, w.Area, w.ExpiresAt, w.Link = news.DENM, news.Area, news.Expires, LinkRadio
 		w.Trust, w.Refusal = news.Packet.Verification.Trust.String(), news.Packet.Verification.Reason
 		if w.Position, w.Located = den.Position(news.DENM); !w.Located {
 			w.Position = geo.Position{}
@@ -69,9 +70,12 @@ func (v *Vehicle) note(news station.Warning) Warning {
 	w.Status = statuses[news.Outcome]
 	if w.Status == StatusNew || w.Status == StatusUpdated {
 		v.live[id] = w
-	} else {
-		delete(v.live, id)
+		v.queueAlerts(v.alerts.table.Put(w.DENM))
+		return v.seen(w)
 	}
+	v.live[id] = w // for the alert that it ends
+	v.queueAlerts(v.alerts.table.Remove(news.Action))
+	delete(v.live, id)
 	return w.seenFrom(v.fix)
 }
 

@@ -1,6 +1,7 @@
 // Package obu is a vehicle's on-board unit. Told where the vehicle is, it
 // subscribes to the tiles around and ahead of it, listens to its radio, and
-// reports each hazard warning once, whichever link brings it first.
+// reports each hazard warning once, whichever link brings it first. It alerts
+// the driver only to the hazards on the road ahead.
 package obu
 
 import (
@@ -21,6 +22,7 @@ import (
 	"github.com/tilecast/tilecast/internal/station/link"
 	"github.com/tilecast/tilecast/internal/station/security"
 	"github.com/tilecast/tilecast/pkg/its"
+	"github.com/tilecast/tilecast/pkg/obu/internal/alert"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 )
 
@@ -48,6 +50,7 @@ type Vehicle struct {
 	tiles    tileHolder
 	lingers  *time.Timer
 	live     map[ActionID]Warning // as large as the station's receiving table
+	alerts   alerts
 	reported map[its.SequenceNumber]struct{}
 	arrivals [8]arrival
 }
@@ -72,7 +75,7 @@ func New(cfg Config) (_ *Vehicle, err error) {
 		// Nothing is kept across restarts, so a fixed start would meet the last run's events.
 		originator: den.NewOriginator(its.StationId(cfg.StationID), its.SequenceNumber(rand.Uint32()), nil),
 	}
-	own := station.Config{Log: cfg.Log, ID: cfg.StationID, Type: cfg.StationType, OnWarning: v.warn}
+	own := station.Config{Log: cfg.Log, ID: cfg.StationID, Type: cfg.StationType, OnWarning: v.warn, VehiclesNegate: cfg.VehiclesNegate}
 	defer func() {
 		if err != nil {
 			_ = v.release()
@@ -144,18 +147,23 @@ func (v *Vehicle) Run(ctx context.Context) (err error) {
 	v.station.Close()
 	err = errors.Join(err, v.release())
 	v.telling.Lock()
-	defer v.telling.Unlock()
+	v.mu.Lock()
 	close(v.done)
+	v.mu.Unlock()
+	v.telling.Unlock()
+	v.alerts.told.Wait()
 	return err
 }
 
 // Move gives the vehicle its latest fix, and never waits for the network. A
 // speed or heading that the fix lacks is worked out from the fixes before it.
-// While the fix is lost, the vehicle keeps its tiles and sends no CAM.
+// While the fix is lost, the vehicle keeps its tiles and alerts, and sends no CAM.
 func (v *Vehicle) Move(fix Fix) {
 	v.mu.Lock()
 	fix = v.odometer.complete(fix)
-	v.fix = fix
+	if v.fix = fix; fix.Valid {
+		v.queueAlerts(v.alerts.table.Move(alert.Fix{Position: fix.Position, Speed: fix.Speed, Heading: fix.Heading}))
+	}
 	if v.session != nil && fix.Valid {
 		wanted := v.tiles.wanted(fix)
 		if int(wanted[0].Z) != v.config.Zoom && v.counters.add("zoom_lowered") == 1 {
@@ -165,6 +173,7 @@ func (v *Vehicle) Move(fix Fix) {
 	}
 	v.mu.Unlock()
 	v.station.Move(position.Fix(fix))
+	v.tellAlerts()
 }
 
 // changeTiles subscribes to tiles, and lets go of those that have lingered. The caller holds mu.
@@ -226,11 +235,11 @@ func (v *Vehicle) StationID() uint32 { return v.config.StationID }
 // Warnings returns the live warnings as seen from the latest fix, the nearest first.
 func (v *Vehicle) Warnings() []Warning {
 	v.mu.Lock()
-	warnings, fix := slices.Collect(maps.Values(v.live)), v.fix
-	v.mu.Unlock()
-	for i, w := range warnings {
-		warnings[i] = w.seenFrom(fix)
+	var warnings []Warning
+	for _, w := range v.live {
+		warnings = append(warnings, v.seen(w))
 	}
+	v.mu.Unlock()
 	slices.SortFunc(warnings, func(a, b Warning) int { return cmp.Or(cmp.Compare(a.Distance, b.Distance), a.Time.Compare(b.Time)) })
 	return warnings
 }

@@ -81,6 +81,8 @@ type Warning struct {
 	Ahead bool
 	// Inside is true if the vehicle is in the Area.
 	Inside bool
+	// Relevant is true if the hazard concerns the driver: its Alert is not clear.
+	Relevant bool
 }
 
 // seenFrom returns the warning as it is for a vehicle at fix.
@@ -125,6 +127,7 @@ func (w Warning) MarshalJSON() ([]byte, error) {
 		Bearing   *float64  `json:"bearing"`
 		Ahead     *bool     `json:"ahead"`
 		Inside    *bool     `json:"inside"`
+		Relevant  bool      `json:"relevant"`
 		ExpiresAt time.Time `json:"expiresAt"`
 		Link      Link      `json:"link,omitempty"`
 		Topic     string    `json:"topic,omitempty"`
@@ -135,7 +138,7 @@ func (w Warning) MarshalJSON() ([]byte, error) {
 		w.Status, w.Time.UTC(), w.ActionID, w.Cause.Name(), int(w.Cause), int(w.SubCause),
 		known(w.Position.Latitude, w.Located), known(w.Position.Longitude, w.Located),
 		known(math.Round(w.Distance*10)/10, !math.IsNaN(w.Distance)), known(math.Round(w.Bearing*10)/10, !math.IsNaN(w.Bearing)),
-		known(w.Ahead, w.sideKnown()), known(w.Inside, w.Fix.Valid),
+		known(w.Ahead, w.sideKnown()), known(w.Inside, w.Fix.Valid), w.Relevant,
 		w.ExpiresAt.UTC(), w.Link, w.Topic, w.Trust, w.Refusal, w.DENM,
 	})
 }
