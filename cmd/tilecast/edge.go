@@ -17,6 +17,7 @@ type edgeCommand struct {
 	Login   loginFlags   `embed:""`
 	Station stationFlags `embed:""`
 	App     appFlags     `embed:""`
+	Roads   roadFlags    `embed:""`
 	Service serviceFlags `embed:""`
 }
 
@@ -34,6 +35,7 @@ func (c *edgeCommand) Run(ctx context.Context, log *slog.Logger) error {
 	return edge.Run(ctx, edge.Config{
 		HTTP: c.HTTP, MQTT: c.MQTT, TLS: c.Service.tls(), Data: c.Station.Data,
 		ServicePassword: c.Login.ServicePassword, Tokens: c.Login.Tokens,
+		Roads: c.Roads.Roads, RoadsRegion: c.Roads.RoadsRegion,
 		Stack: station, App: c.App.config(), Settings: live, Log: log,
 	})
 }

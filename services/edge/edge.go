@@ -39,6 +39,8 @@ type Config struct {
 	ServicePassword string
 	// Tokens is the token file. Without one, HTTP must be loopback.
 	Tokens string
+	// Roads and RoadsRegion are the geoservice's.
+	Roads, RoadsRegion string
 
 	// Stack and App give what those services need beyond the fields of this Config.
 	Stack stack.Config
@@ -76,6 +78,7 @@ func Run(ctx context.Context, cfg Config) (err error) {
 		Shared: site, Listener: mqtt, TLS: cfg.TLS, ServicePassword: cfg.ServicePassword, Tokens: cfg.Tokens,
 		NATS: cfg.Stack.NATS, Edge: cfg.Stack.Edge, Settings: cfg.Settings, Clock: cfg.Clock, Log: cfg.Log,
 	}
+	g := geoservice.Config{Shared: site, Roads: cfg.Roads, RoadsRegion: cfg.RoadsRegion, Settings: cfg.Settings, Log: cfg.Log}
 	brokerURL, geoserviceURL := "mqtt://"+dialable(mqtt.Addr()), "http://"+dialable(site.Addr())
 	if cfg.TLS.Cert != "" {
 		// The certificate names the edge as others see it, not as it sees itself.
@@ -83,14 +86,17 @@ func Run(ctx context.Context, cfg Config) (err error) {
 			return err
 		}
 		defer b.Local.Close()
-		brokerURL, geoserviceURL = "mqtt://"+b.Local.Addr().String(), ""
+		if g.Local, err = net.Listen("tcp", "127.0.0.1:0"); err != nil {
+			return err
+		}
+		defer g.Local.Close()
+		brokerURL, geoserviceURL = "mqtt://"+b.Local.Addr().String(), "http://"+g.Local.Addr().String()
 	}
 	s, a := cfg.Stack, cfg.App
 	s.Shared, s.Broker, s.ServicePassword, s.Tokens, s.TLS, s.Data = site, brokerURL, cfg.ServicePassword, cfg.Tokens, cfg.TLS, cfg.Data
 	s.Settings, s.Clock, s.Log = cfg.Settings, cfg.Clock, cfg.Log
 	a.Shared, a.Broker, a.ServicePassword, a.Tokens, a.Geoservice = site, brokerURL, cfg.ServicePassword, cfg.Tokens, geoserviceURL
 	a.Settings, a.Clock, a.Log = cfg.Settings, cfg.Clock, cfg.Log
-	g := geoservice.Config{Shared: site, Settings: cfg.Settings, Log: cfg.Log}
 
 	if cfg.Listening != nil {
 		cfg.Listening(site.Addr(), mqtt.Addr())

@@ -1,15 +1,18 @@
 // Package geoservice tells over REST which tiles, and so which MQTT topics, an
-// area touches. It keeps no state.
+// area touches, and which roads lead to a position. It keeps no state.
 package geoservice
 
 import (
 	"context"
 	"errors"
 	"log/slog"
+	"net"
 	"net/http"
+	"time"
 
 	"github.com/gin-gonic/gin"
 	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/tilecast/tilecast/internal/service/certs"
 	"github.com/tilecast/tilecast/internal/service/settings"
@@ -28,20 +31,43 @@ type Config struct {
 	TLS  certs.Files
 	// Settings give the default zoom and the radius of relevance distance 7.
 	Settings *settings.Live
-	Log      *slog.Logger
+	// Roads names an OpenStreetMap file, and RoadsRegion the part of it to keep,
+	// as "SOUTH,WEST,NORTH,EAST". Either may be empty.
+	Roads, RoadsRegion string
+	Log                *slog.Logger
 	// Shared, where set, is the server to answer on in place of HTTP and TLS.
 	Shared *web.Server
+	// Local, where set, is answered on too, without TLS.
+	Local net.Listener
 }
 
-// Run answers until ctx ends.
+// Run answers until ctx ends, or until the roads prove unreadable.
 func Run(ctx context.Context, cfg Config) error {
+	roads, err := openRoadMap(cfg)
+	if err != nil {
+		return err
+	}
 	registry := prometheus.NewRegistry()
-	return web.Host(ctx, web.Config{Addr: cfg.HTTP, TLS: cfg.TLS, Log: cfg.Log, Shared: cfg.Shared}, web.Service{
-		Name:     "geoservice",
-		Handler:  newHandler(cfg, registry),
-		Prefixes: []string{"/geoservice", "/v1/cover"},
-		Metrics:  registry,
+	handler := newHandler(cfg, roads, registry)
+	group, ctx := errgroup.WithContext(ctx)
+	if roads != nil {
+		group.Go(func() error { return roads.load(ctx, web.Logger(cfg.Log).With("service", "geoservice")) })
+	}
+	if cfg.Local != nil {
+		local := &http.Server{Handler: handler, ReadTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute}
+		defer local.Close()
+		go func() { _ = local.Serve(cfg.Local) }()
+	}
+	group.Go(func() error {
+		return web.Host(ctx, web.Config{Addr: cfg.HTTP, TLS: cfg.TLS, Log: cfg.Log, Shared: cfg.Shared}, web.Service{
+			Name:     "geoservice",
+			Handler:  handler,
+			Prefixes: []string{"/geoservice", "/v1/cover", "/v1/approaches", "/v1/stretch", "/v1/roads"},
+			Ready:    roads.ready,
+			Metrics:  registry,
+		})
 	})
+	return group.Wait()
 }
 
 type service struct {
@@ -49,7 +75,7 @@ type service struct {
 	covered, invalid, tooLarge, topics prometheus.Counter
 }
 
-func newHandler(cfg Config, registry prometheus.Registerer) http.Handler {
+func newHandler(cfg Config, roads *roadMap, registry prometheus.Registerer) http.Handler {
 	requests := prometheus.NewCounterVec(prometheus.CounterOpts{
 		Name: "tilecast_geoservice_requests_total", Help: "Requests for a cover, by outcome.",
 	}, []string{"outcome"})
@@ -63,7 +89,13 @@ func newHandler(cfg Config, registry prometheus.Registerer) http.Handler {
 	registry.MustRegister(requests, s.topics)
 
 	engine := web.NewEngine(cfg.Log)
-	engine.Use(web.LogEvent(web.Logger(cfg.Log).With("service", "geoservice"), "cover"))
+	log := web.Logger(cfg.Log).With("service", "geoservice")
+	r := newRoadRoutes(roads, registry)
+	engine.POST("/v1/approaches", web.LogEvent(log, "approaches"), r.withGraph(r.postApproaches))
+	engine.POST("/v1/stretch", r.withGraph(r.postStretch))
+	engine.GET("/v1/roads", r.withGraph(getRoads))
+	engine.GET("/v1/roads/:z/:x/:y", r.withGraph(getRoadTile))
+	engine.Use(web.LogEvent(log, "cover"))
 	engine.GET("/geoservice/:latitude/:longitude/:relevanceDistance", func(c *gin.Context) {
 		q, err := fromPath(c, s.settings.Get())
 		s.answer(c, q, err)

@@ -213,7 +213,7 @@ func BenchmarkOverHTTP(b *testing.B) {
 	empty := gin.New()
 	empty.GET("/geoservice/:latitude/:longitude/:relevanceDistance", func(*gin.Context) {})
 	var clients [2]*bufio.ReadWriter
-	for i, handler := range []http.Handler{empty, newHandler(Config{}, prometheus.NewRegistry())} {
+	for i, handler := range []http.Handler{empty, newHandler(Config{}, nil, prometheus.NewRegistry())} {
 		server := httptest.NewServer(handler)
 		defer server.Close()
 		conn, err := net.Dial("tcp", server.Listener.Addr().String())

@@ -4,10 +4,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"math"
 	"net/url"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -75,13 +73,9 @@ func fromPath(c *gin.Context, defaults settings.Values) (query, error) {
 	return q, nil
 }
 
-var bodyFields = []string{"latitude", "longitude", "area", "relevanceDistance", "zoom", "compact"}
-
 func fromBody(fields map[string]json.RawMessage, defaults settings.Values) (q query, err error) {
-	for _, name := range slices.Sorted(maps.Keys(fields)) {
-		if !slices.Contains(bodyFields, name) {
-			return q, fmt.Errorf("unknown field %s: want %s", textfile.Quote(name), strings.Join(bodyFields, ", "))
-		}
+	if err := onlyFields(fields, "latitude", "longitude", "area", "relevanceDistance", "zoom", "compact"); err != nil {
+		return q, err
 	}
 	q.zoom = defaults.Zoom
 	if zoom := fields["zoom"]; zoom != nil {

@@ -128,6 +128,120 @@ paths:
       responses:
         "200": {$ref: "#/components/responses/Cover"}
         default: {$ref: "#/components/responses/Problem"}
+  /v1/approaches:
+    post:
+      tags: [geoservice]
+      operationId: findApproaches
+      summary: Match a position to a carriageway, and give the traces that lead to it. 501 without --roads, 503 while they load.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [latitude, longitude]
+              properties:
+                latitude: {$ref: "#/components/schemas/Latitude"}
+                longitude: {$ref: "#/components/schemas/Longitude"}
+                heading: {type: number, minimum: 0, maximum: 360, description: "Of the traffic. Without it, both directions of a two-way road."}
+                distance: {type: number, minimum: 1, maximum: 10000, default: 1000, description: The most metres of a trace.}
+      responses:
+        "200":
+          description: The match, or why there is none.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [match, traces]
+                properties:
+                  match: {type: string, enum: [road, noRoad, ambiguous]}
+                  detail: {type: string, description: Why there is no match.}
+                  road:
+                    allOf:
+                      - $ref: "#/components/schemas/MapRoad"
+                      - type: object
+                        required: [way, latitude, longitude, offset, heading]
+                        properties:
+                          way: {type: integer, format: int64, description: OpenStreetMap's id.}
+                          latitude: {$ref: "#/components/schemas/Latitude"}
+                          longitude: {$ref: "#/components/schemas/Longitude"}
+                          offset: {type: number, description: Metres from the position to this point of the centre line.}
+                          heading: {type: number}
+                  roadType: {type: integer, minimum: 0, maximum: 3, description: ETSI's RoadType.}
+                  trafficDirection: {type: string, enum: [upstreamTraffic, allTrafficDirections]}
+                  traces:
+                    type: array
+                    maxItems: 7
+                    description: The busiest first. Each starts at the matched point and runs against the traffic.
+                    items: {type: array, minItems: 2, items: {$ref: "#/components/schemas/Position"}}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/stretch:
+    post:
+      tags: [geoservice]
+      operationId: findStretch
+      summary: Give the way that a car drives from one point to another. 422 where there is none.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [from, to]
+              properties:
+                from: {$ref: "#/components/schemas/StretchEnd"}
+                to: {$ref: "#/components/schemas/StretchEnd"}
+      responses:
+        "200":
+          description: A GeoJSON LineString in driving order, which a report takes as its zone.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [type, coordinates]
+                properties:
+                  type: {type: string, enum: [LineString]}
+                  coordinates: {type: array, minItems: 2, items: {type: array, minItems: 2, maxItems: 2, items: {type: number}}}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/roads:
+    get:
+      tags: [geoservice]
+      operationId: describeRoads
+      summary: What the road map holds. 501 without --roads, 503 while they load.
+      responses:
+        "200":
+          description: Its extent and size.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [bbox, attribution, ways, nodes, restrictions, cutWays, ignoredRestrictions]
+                properties:
+                  bbox: {type: array, minItems: 4, maxItems: 4, items: {type: number}, description: "West, south, east and north."}
+                  attribution: {type: string}
+                  ways: {type: integer}
+                  nodes: {type: integer}
+                  restrictions: {type: integer}
+                  cutWays: {type: integer, description: Roads with nodes that the file or the region lacks.}
+                  ignoredRestrictions: {type: integer, description: "Turn restrictions that lack a member, or are of an unknown kind."}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/roads/{z}/{x}/{y}:
+    get:
+      tags: [geoservice]
+      operationId: getRoadTile
+      summary: The roads on and near a tile, for drawing. The lower the zoom, the fewer classes.
+      parameters:
+        - {name: z, in: path, required: true, schema: {type: integer, minimum: 0, maximum: 22}}
+        - {name: x, in: path, required: true, schema: {type: integer, minimum: 0}}
+        - {name: "y", in: path, required: true, schema: {type: integer, minimum: 0}}
+      responses:
+        "200":
+          description: MultiLineStrings whose properties are a MapRoad. One-way roads are in driving order.
+          content:
+            application/geo+json:
+              schema: {$ref: "#/components/schemas/FeatureCollection"}
+        default: {$ref: "#/components/responses/Problem"}
   /v1/ldm:
     get:
       tags: [stack]
@@ -283,6 +397,28 @@ components:
       properties:
         latitude: {$ref: "#/components/schemas/Latitude"}
         longitude: {$ref: "#/components/schemas/Longitude"}
+    StretchEnd:
+      type: object
+      additionalProperties: false
+      required: [latitude, longitude]
+      properties:
+        latitude: {$ref: "#/components/schemas/Latitude"}
+        longitude: {$ref: "#/components/schemas/Longitude"}
+        heading: {type: number, minimum: 0, maximum: 360}
+    MapRoad:
+      type: object
+      required: [class, oneWay]
+      properties:
+        class: {type: string, enum: [motorway, trunk, primary, secondary, tertiary, unclassified, residential, service]}
+        name: {type: string}
+        ref: {type: string}
+        oneWay: {type: boolean}
+        lanes: {type: integer}
+        layer: {type: integer}
+        link: {type: boolean}
+        roundabout: {type: boolean}
+        bridge: {type: boolean}
+        tunnel: {type: boolean}
     RelevanceDistance:
       description: A radius of 50, 100, 200, 500, 1,000, 5,000, 10,000 or --over-10km metres.
       oneOf:

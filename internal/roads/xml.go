@@ -1,0 +1,173 @@
+package roads
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/xml"
+	"errors"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+
+	"github.com/paulmach/osm"
+	"golang.org/x/net/html/charset"
+
+	"github.com/tilecast/tilecast/internal/host/textfile"
+)
+
+// scanXML reads tokens itself. osmxml takes any XML for an empty map, reads a
+// missing coordinate as 0, and keeps what an editor has marked as deleted.
+func scanXML(in io.Reader, v visitor) error {
+	text := bufio.NewReaderSize(in, 64<<10)
+	start, err := text.Peek(256)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return err
+	}
+	if !bytes.HasPrefix(bytes.TrimLeft(start, "\xef\xbb\xbf\xfe\xff\x00 \t\r\n"), []byte("<")) {
+		return notOSM("it starts with " + textfile.Quote(string(start[:min(len(start), 24)])))
+	}
+	if start[0] != '<' || bytes.IndexByte(start, 0) >= 0 { // it may have a byte-order mark, or be UTF-16
+		text = bufio.NewReader(textfile.NewReader(text))
+	}
+	d := xml.NewDecoder(text)
+	d.CharsetReader = func(label string, r io.Reader) (io.Reader, error) {
+		if strings.HasPrefix(strings.ToLower(label), "utf") {
+			return r, nil
+		}
+		return charset.NewReaderLabel(label, r)
+	}
+	s := xmlScanner{visitor: v}
+	for {
+		token, err := d.RawToken()
+		syntax, _ := errors.AsType[*xml.SyntaxError](err)
+		switch {
+		case errors.Is(err, io.EOF) && s.depth == 0 && s.isOSM:
+			return nil
+		case errors.Is(err, io.EOF), syntax != nil && syntax.Msg == "unexpected EOF":
+			return errCutShort
+		case err != nil:
+			return err
+		}
+		if err := s.take(token); err != nil {
+			line, _ := d.InputPos()
+			return fmt.Errorf("line %d: %w", line, err)
+		}
+	}
+}
+
+// xmlScanner gathers the parts of each object.
+type xmlScanner struct {
+	visitor
+	depth int
+	isOSM bool
+	// open is the name of the root's child that is being read, or empty if that is deleted.
+	open    string
+	id      int64
+	at      osm.Node
+	tags    osm.Tags
+	refs    osm.WayNodes
+	members osm.Members
+}
+
+func (s *xmlScanner) take(token xml.Token) error {
+	switch t := token.(type) {
+	case xml.StartElement:
+		switch s.depth++; s.depth {
+		case 1:
+			if s.isOSM = t.Name.Local == "osm"; !s.isOSM {
+				return notOSM(fmt.Sprintf("it is XML whose root is <%.40s>, not <osm>", t.Name.Local))
+			}
+		case 2:
+			return s.begin(t)
+		case 3:
+			return s.part(t)
+		}
+	case xml.CharData:
+		// Overpass ends a download so when it runs out of time or memory.
+		if s.depth == 2 && s.open == "remark" && bytes.Contains(t, []byte("runtime error")) {
+			return fmt.Errorf("it is cut short: its server says %.200q", bytes.TrimSpace(t))
+		}
+	case xml.EndElement:
+		if s.depth--; s.depth < 0 || s.depth == 0 && t.Name.Local != "osm" {
+			return fmt.Errorf("</%.40s> closes nothing", t.Name.Local)
+		} else if s.depth == 1 {
+			return s.end(t.Name.Local)
+		}
+	}
+	return nil
+}
+
+func (s *xmlScanner) begin(e xml.StartElement) (err error) {
+	s.open, s.tags, s.refs, s.members = e.Name.Local, s.tags[:0], s.refs[:0], s.members[:0]
+	if attribute(e, "action") == "delete" || attribute(e, "visible") == "false" {
+		s.open = ""
+	}
+	if s.open == "node" || s.open == "way" || s.open == "relation" {
+		s.id, err = integer(e, "id")
+	}
+	if s.open == "node" && err == nil {
+		if s.at.Lat, err = degrees(e, "lat"); err == nil {
+			s.at.Lon, err = degrees(e, "lon")
+		}
+	}
+	return err
+}
+
+func (s *xmlScanner) part(e xml.StartElement) error {
+	switch e.Name.Local {
+	case "tag":
+		s.tags = append(s.tags, osm.Tag{Key: attribute(e, "k"), Value: attribute(e, "v")})
+	case "nd":
+		ref, err := integer(e, "ref")
+		s.refs = append(s.refs, osm.WayNode{ID: osm.NodeID(ref)})
+		return err
+	case "member":
+		ref, err := integer(e, "ref")
+		s.members = append(s.members, osm.Member{Type: osm.Type(attribute(e, "type")), Ref: ref, Role: attribute(e, "role")})
+		return err
+	case "node", "way", "relation":
+		return fmt.Errorf("<%s> stands within <%.40s>, whose end is missing", e.Name.Local, s.open)
+	}
+	return nil
+}
+
+func (s *xmlScanner) end(name string) error {
+	switch {
+	case s.open != "" && name != s.open:
+		return fmt.Errorf("<%.40s> is closed by </%.40s>", s.open, name)
+	case s.open == "node" && s.node != nil:
+		s.at.ID, s.at.Tags = osm.NodeID(s.id), s.tags
+		s.node(&s.at)
+	case s.open == "way" && s.way != nil:
+		s.way(&osm.Way{ID: osm.WayID(s.id), Nodes: s.refs, Tags: s.tags})
+	case s.open == "relation" && s.relation != nil:
+		s.relation(&osm.Relation{ID: osm.RelationID(s.id), Members: s.members, Tags: s.tags})
+	}
+	return nil
+}
+
+func attribute(e xml.StartElement, name string) string {
+	for _, a := range e.Attr {
+		if a.Name.Local == name {
+			return a.Value
+		}
+	}
+	return ""
+}
+
+func integer(e xml.StartElement, name string) (int64, error) {
+	n, err := strconv.ParseInt(strings.TrimSpace(attribute(e, name)), 10, 64)
+	if err != nil {
+		return 0, fmt.Errorf("%s of <%s> is %s: want a whole number", name, e.Name.Local, textfile.Quote(attribute(e, name)))
+	}
+	return n, nil
+}
+
+func degrees(e xml.StartElement, name string) (float64, error) {
+	n, err := strconv.ParseFloat(strings.TrimSpace(attribute(e, name)), 64)
+	if err != nil {
+		return 0, fmt.Errorf("%s of <node> is %s: want degrees, such as 44.50032", name, textfile.Quote(attribute(e, name)))
+	}
+	return n, nil
+}
