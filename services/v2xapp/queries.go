@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"iter"
 	"net/http"
 	"regexp"
 	"slices"
@@ -112,26 +113,36 @@ func (a *app) list(c *gin.Context) {
 		web.Problem(c, http.StatusServiceUnavailable, "%v", err)
 		return
 	}
-	geoJSON, zoom := web.WantsGeoJSON(c), a.settings.Get().Zoom
-	opening, media := `{"events":[`, "application/json; charset=utf-8"
+	zoom := a.settings.Get().Zoom
+	writeList(c, "events", func(yield func(*report.View) bool) {
+		for _, e := range events {
+			if !yield(report.NewView(e, zoom, mostTopics)) {
+				return
+			}
+		}
+	}, "]}")
+}
+
+// writeList writes items as a member of a JSON object, or as a FeatureCollection,
+// one at a time. closing ends the list and the object.
+func writeList[Item interface{ Feature() any }](c *gin.Context, member string, items iter.Seq[Item], closing string) {
+	geoJSON := web.WantsGeoJSON(c)
+	opening, media := `{"`+member+`":[`, "application/json; charset=utf-8"
 	if geoJSON {
 		opening, media = `{"type":"FeatureCollection","features":[`, web.GeoJSON
 	}
 	c.Header("Content-Type", media)
 	_, _ = c.Writer.WriteString(opening)
-	out := json.NewEncoder(c.Writer)
-	for i, e := range events {
-		if i > 0 {
-			_, _ = c.Writer.WriteString(",")
-		}
-		v := report.NewView(e, zoom, mostTopics)
-		var item any = v
+	out, separator := json.NewEncoder(c.Writer), ""
+	for item := range items {
+		var value any = item
 		if geoJSON {
-			item = v.Feature()
+			value = item.Feature()
 		}
-		if out.Encode(item) != nil {
+		if _, _ = c.Writer.WriteString(separator); out.Encode(value) != nil {
 			return // the caller has gone
 		}
+		separator = ","
 	}
-	_, _ = c.Writer.WriteString("]}\n")
+	_, _ = c.Writer.WriteString(closing + "\n")
 }

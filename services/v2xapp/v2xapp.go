@@ -129,6 +129,7 @@ func (a *app) routes(standAlone bool) *gin.Engine {
 	events.GET("", a.list)
 	events.GET("/:id", a.show)
 	events.DELETE("/:id", a.cancel)
+	engine.GET("/v1/history", reporters, a.history)
 	engine.POST("/v1/heartbeat", reporters, a.sources.heartbeat)
 	engine.GET("/v1/sources", web.Allow(a.tokens, token.Operator), a.sources.list)
 	engine.GET("/v1/whoami", reporters, whoami)

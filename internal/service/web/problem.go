@@ -22,15 +22,29 @@ func NewEngine(log *slog.Logger) *gin.Engine {
 	engine.HandleMethodNotAllowed = true
 	engine.UseEscapedPath = true // an id may hold a slash
 	engine.UnescapePathValues = false
-	engine.Use(gin.CustomRecoveryWithWriter(nil, func(c *gin.Context, cause any) {
-		Logger(log).Error("panic in a handler", "route", c.FullPath(), "cause", cause, "stack", string(debug.Stack()))
-		Problem(c, http.StatusInternalServerError, "the service failed; its log has the cause")
-	}), unescapeParams, limitWrites)
+	engine.Use(recovery(log), unescapeParams, limitWrites)
 	engine.NoRoute(gin.WrapF(notFound))
 	engine.NoMethod(func(c *gin.Context) {
 		Problem(c, http.StatusMethodNotAllowed, "this route takes %s, not %s", c.Writer.Header().Get("Allow"), c.Request.Method)
 	})
 	return engine
+}
+
+// recovery stands in for gin's own, which would end an aborted answer as if it were whole.
+func recovery(log *slog.Logger) gin.HandlerFunc {
+	return func(c *gin.Context) {
+		defer func() {
+			switch cause := recover(); cause {
+			case nil:
+			case http.ErrAbortHandler:
+				panic(cause)
+			default:
+				Logger(log).Error("panic in a handler", "route", c.FullPath(), "cause", cause, "stack", string(debug.Stack()))
+				Problem(c, http.StatusInternalServerError, "the service failed; its log has the cause")
+			}
+		}()
+		c.Next()
+	}
 }
 
 func notFound(w http.ResponseWriter, r *http.Request) {

@@ -94,7 +94,7 @@ func contentOf(e *pb.Event) *View {
 		RelevanceDistance: management.GetRelevanceDistance(),
 		Validity:          management.GetValidityDuration(),
 		DetectedAt:        its.TimestampIts(management.GetDetectionTime()).Time(),
-		ExpiresAt:         time.UnixMilli(e.GetExpiry()).UTC(),
+		ExpiresAt:         time.UnixMilli(cmp.Or(e.GetEndsAt(), e.GetExpiry())).UTC(),
 		Quality:           situation.GetInformationQuality(),
 		SpeedLimit:        r.GetAlacarteContainer().GetFields()["roadWorks"].GetStructValue().GetFields()["speedLimit"].GetNumberValue(),
 		StartsAt:          optionalTime(r.GetStartsAt()), EndsAt: optionalTime(r.GetEndsAt()), Lease: r.GetLease(), Note: r.GetNote(),
