@@ -20,6 +20,8 @@ paths:
       operationId: reportEvent
       summary: Report a hazard, or update the one with the same id.
       security: [{token: []}, {}]
+      parameters:
+        - {name: bulk, in: query, description: "Part of a load of many events, which has an allowance of its own.", schema: {type: boolean}}
       requestBody:
         required: true
         content:
@@ -41,12 +43,17 @@ paths:
               schema: {$ref: "#/components/schemas/Receipt"}
         "503": {$ref: "#/components/responses/Retry"}
         "429": {$ref: "#/components/responses/Retry"}
+        "409": {$ref: "#/components/responses/Retry"}
         default: {$ref: "#/components/responses/Problem"}
     get:
       tags: [v2xapp]
       operationId: listEvents
-      summary: List the live events. A sensor sees its own.
+      summary: List the live or the planned events. A sensor sees its own.
       security: [{token: []}, {}]
+      parameters:
+        - {name: state, in: query, schema: {type: string, enum: [live, planned], default: live}}
+        - {name: origin, in: query, description: "Foreign events are other stations'. For operators.", schema: {type: string, enum: [local, foreign], default: local}}
+        - {name: topics, in: query, description: False leaves the topics out., schema: {type: boolean, default: true}}
       responses:
         "200":
           description: By sequence number.
@@ -67,7 +74,7 @@ paths:
     get:
       tags: [v2xapp]
       operationId: getEvent
-      summary: Show one live event.
+      summary: Show one live or planned event.
       security: [{token: []}, {}]
       responses:
         "200":
@@ -81,8 +88,10 @@ paths:
     delete:
       tags: [v2xapp]
       operationId: cancelEvent
-      summary: Send the cancellation.
+      summary: Send the cancellation, or for another station's event the negation.
       security: [{token: []}, {}]
+      parameters:
+        - {name: suppress, in: query, description: "Marks a false alarm: its id gets 409 for so long, up to 24h.", schema: {type: string}, example: 10m}
       responses:
         "200":
           description: The cancellation is stored and published.
@@ -90,6 +99,109 @@ paths:
             application/json:
               schema: {$ref: "#/components/schemas/Receipt"}
         "503": {$ref: "#/components/responses/Retry"}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/history:
+    get:
+      tags: [v2xapp]
+      operationId: getHistory
+      summary: List the changes of events. A sensor sees its own. CSV and GeoJSON are whole unless a limit is given.
+      security: [{token: []}, {}]
+      parameters:
+        - $ref: "#/components/parameters/sensor"
+        - {name: id, in: query, schema: {type: string}}
+        - {name: since, in: query, description: "The first time that counts: RFC 3339, or Unix seconds or milliseconds.", schema: {type: string}}
+        - {name: until, in: query, description: The first time that does not., schema: {type: string}}
+        - {name: order, in: query, schema: {type: string, enum: [oldest, newest], default: oldest}}
+        - {name: limit, in: query, description: "Entries in a page; more than 1,000 is 1,000.", schema: {type: integer, minimum: 1}}
+        - {name: next, in: query, description: From the page before., schema: {type: string}}
+      responses:
+        "200":
+          description: A page. Only the last has no next.
+          headers:
+            Link: {description: The next page., schema: {type: string}}
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [entries]
+                properties:
+                  entries: {type: array, items: {$ref: "#/components/schemas/HistoryEntry"}}
+                  next: {type: string}
+            application/geo+json:
+              schema: {$ref: "#/components/schemas/FeatureCollection"}
+            text/csv:
+              schema: {type: string}
+        "503": {$ref: "#/components/responses/Retry"}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/heartbeat:
+    post:
+      tags: [v2xapp]
+      operationId: sendHeartbeat
+      summary: Say that a sensor or feed is alive.
+      security: [{token: []}, {}]
+      parameters: [{$ref: "#/components/parameters/sensor"}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [every]
+              properties:
+                every: {type: number, minimum: 1, maximum: 86400, description: Seconds until the next heartbeat.}
+                kind: {type: string, example: sensor}
+                fault: {type: string, description: "Why the source cannot do its work, if so."}
+      responses:
+        "204": {description: Noted.}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/sources:
+    get:
+      tags: [v2xapp]
+      operationId: listSources
+      summary: When each sensor and feed was last heard. For operators.
+      security: [{token: []}, {}]
+      responses:
+        "200":
+          description: By name.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [sources, since]
+                properties:
+                  since: {type: string, format: date-time, description: When this V2X app began to listen.}
+                  sources:
+                    type: array
+                    items:
+                      type: object
+                      required: [name, state]
+                      properties:
+                        name: {type: string}
+                        state: {type: string, enum: [ok, failing, quiet, unheard]}
+                        kind: {type: string}
+                        every: {type: number}
+                        fault: {type: string}
+                        hasToken: {type: boolean}
+                        lastHeard: {type: string, format: date-time}
+        default: {$ref: "#/components/responses/Problem"}
+  /v1/whoami:
+    get:
+      tags: [v2xapp]
+      operationId: getCaller
+      summary: Whose token this is. Without --tokens the name is empty.
+      security: [{token: []}, {}]
+      responses:
+        "200":
+          description: The caller.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [name, role]
+                properties:
+                  name: {type: string}
+                  role: {type: string, enum: [sensor, operator]}
         default: {$ref: "#/components/responses/Problem"}
   /geoservice/{latitude}/{longitude}/{relevanceDistance}:
     get:
@@ -454,8 +566,8 @@ components:
     Report:
       type: object
       additionalProperties: false
-      description: Needs relevanceDistance or area. With both, the area decides who is warned.
-      required: [latitude, longitude, cause]
+      description: Needs relevanceDistance or area. With both, the area decides who is warned. Needs latitude and longitude, or a zone.
+      required: [cause]
       properties:
         id: {type: string, minLength: 1, maxLength: 128, description: The sensor's name for the event; by default a random one.}
         latitude: {$ref: "#/components/schemas/Latitude"}
@@ -467,20 +579,53 @@ components:
         relevanceDistance: {$ref: "#/components/schemas/RelevanceDistance"}
         area: {$ref: "#/components/schemas/Area"}
         validity: {type: integer, minimum: 1, maximum: 86400, default: 600, description: Seconds from the detection.}
-        detectedAt:
-          description: RFC 3339, or Unix seconds or milliseconds; by default now.
-          oneOf: [{type: string}, {type: number}]
+        detectedAt: {$ref: "#/components/schemas/Time"}
         heading: {type: number, minimum: 0, maximum: 360}
         speed: {type: number, minimum: 0, maximum: 163.81, description: m/s.}
         speedLimit: {type: integer, minimum: 1, maximum: 255, description: km/h.}
         trafficDirection:
           oneOf: [{$ref: "#/components/schemas/TrafficDirection"}, {type: integer, minimum: 0, maximum: 3}]
         quality: {type: integer, minimum: 0, maximum: 7}
-        trace:
-          description: The road that leads to the event, nearest point first.
-          type: array
-          maxItems: 40
-          items: {$ref: "#/components/schemas/Position"}
+        trace: {$ref: "#/components/schemas/Trace"}
+        traces: {type: array, maxItems: 7, items: {$ref: "#/components/schemas/Trace"}}
+        zone: {$ref: "#/components/schemas/Zone"}
+        lanes: {$ref: "#/components/schemas/Lanes"}
+        roadType:
+          oneOf: [{$ref: "#/components/schemas/RoadType"}, {type: integer, minimum: 0, maximum: 3}]
+        startsAt: {$ref: "#/components/schemas/Time"}
+        endsAt: {$ref: "#/components/schemas/Time"}
+        lease: {type: integer, minimum: 1, description: "With startsAt or endsAt, the event ends early unless it is reported again within so many seconds."}
+        note: {type: string, maxLength: 4096, description: For operators. Vehicles never get it.}
+    Time:
+      description: RFC 3339, or Unix seconds or milliseconds.
+      oneOf: [{type: string}, {type: number}]
+    Trace:
+      description: A road that leads to the event, nearest point first.
+      type: array
+      maxItems: 5000
+      items: {$ref: "#/components/schemas/Position"}
+    Zone:
+      description: The stretch that the hazard occupies, in driving order.
+      type: object
+      required: [type, coordinates]
+      properties:
+        type: {type: string, enum: [LineString]}
+        coordinates: {type: array, minItems: 2, maxItems: 5000, items: {type: array, items: {type: number}}}
+    Lanes:
+      description: Driving lanes are counted from 1 at the innermost, beside the middle of the road.
+      type: object
+      additionalProperties: false
+      properties:
+        count: {type: integer, minimum: 1, maximum: 13}
+        closed: {type: array, items: {type: integer, minimum: 1, maximum: 13}}
+        hazard: {type: integer, minimum: -1, maximum: 14, description: "-1 is off the road, 0 the inner and 14 the outer hard shoulder."}
+    RoadType:
+      type: string
+      enum:
+        - urban-NoStructuralSeparationToOppositeLanes
+        - urban-WithStructuralSeparationToOppositeLanes
+        - nonUrban-NoStructuralSeparationToOppositeLanes
+        - nonUrban-WithStructuralSeparationToOppositeLanes
     TrafficDirection:
       type: string
       enum: [allTrafficDirections, upstreamTraffic, downstreamTraffic, oppositeTraffic]
@@ -500,8 +645,27 @@ components:
         topics: {$ref: "#/components/schemas/Topics"}
         expiresAt: {type: string, format: date-time}
     Event:
+      allOf:
+        - $ref: "#/components/schemas/EventContent"
+        - type: object
+          required: [referenceTime, latitude, longitude, cause, causeCode, subCause, relevanceDistance, validity, detectedAt, expiresAt, quality, state]
+          properties:
+            state: {type: string, enum: [live, planned]}
+            topics: {$ref: "#/components/schemas/Topics"}
+    HistoryEntry:
+      allOf:
+        - $ref: "#/components/schemas/EventContent"
+        - type: object
+          required: [time, actor, change]
+          properties:
+            time: {type: string, format: date-time}
+            actor: {type: string, description: 'The name of the token that asked for the change, "anonymous" or "edge".'}
+            change: {type: string, enum: [created, planned, started, updated, cancelled, suppressed, expired, removed]}
+            suppressedUntil: {type: string, format: date-time}
+            denm: {type: string, description: "UPER, as hex."}
+    EventContent:
       type: object
-      required: [id, sensor, actionId, referenceTime, latitude, longitude, cause, causeCode, subCause, relevanceDistance, validity, detectedAt, expiresAt, quality, topics]
+      required: [id, sensor, actionId]
       properties:
         id: {type: string}
         sensor: {type: string}
@@ -522,14 +686,22 @@ components:
         speed: {type: number}
         speedLimit: {type: integer}
         trafficDirection: {$ref: "#/components/schemas/TrafficDirection"}
-        trace: {type: array, items: {$ref: "#/components/schemas/Position"}}
-        topics: {$ref: "#/components/schemas/Topics"}
+        trace: {$ref: "#/components/schemas/Trace"}
+        traces: {type: array, items: {$ref: "#/components/schemas/Trace"}}
+        zone: {$ref: "#/components/schemas/Zone"}
+        lanes: {$ref: "#/components/schemas/Lanes"}
+        roadType: {$ref: "#/components/schemas/RoadType"}
+        startsAt: {type: string, format: date-time}
+        endsAt: {type: string, format: date-time}
+        lease: {type: integer}
+        note: {type: string}
+        source: {type: string, enum: [radio, uplink, interchange, neighbour], description: How another station's event came here.}
     Feature:
       type: object
       required: [type, geometry, properties]
       properties:
         type: {type: string, enum: [Feature]}
-        geometry: {type: object}
+        geometry: {type: object, nullable: true}
         properties: {type: object}
     FeatureCollection:
       type: object

@@ -114,6 +114,6 @@ func (q RoadQuery) Road(a RoadAnswer) *pb.Road {
 func RoadUpdate(r *pb.Request, referenceTime uint64, road *pb.Road) *pb.Request {
 	r = proto.CloneOf(r)
 	r.RequestType, r.IfReferenceTime = pb.Request_UPDATE.Enum(), referenceTime
-	r.Road, r.RoadPending, r.Rate, r.ReportedAt = road, false, 0, 0
+	r.Road, r.RoadPending, r.Rate, r.ReportedAt, r.Actor = road, false, 0, 0, "edge"
 	return r
 }
