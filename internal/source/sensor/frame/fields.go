@@ -1,0 +1,106 @@
+package frame
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/tilecast/tilecast/internal/host/textfile"
+)
+
+// field is a column of a CSV file, or a member of an object in JSON.
+type field int
+
+const (
+	id field = iota
+	class
+	x
+	y
+	latitude
+	longitude
+	vx
+	vy
+	length
+	width
+	stamp
+	date
+	frameNumber
+	fields
+)
+
+// fieldNames holds each field's own name, and then others that a CSV header may use, best first.
+var fieldNames = [fields][]string{
+	id:          {"id", "trackid", "objectid", "objid", "track", "object", "vehicleid", "uuid"},
+	class:       {"class", "agenttype", "classification", "objecttype", "type", "category", "label"},
+	x:           {"x", "xcenter", "posx", "positionx", "xpos", "centerx", "localx", "east"},
+	y:           {"y", "ycenter", "posy", "positiony", "ypos", "centery", "localy", "north"},
+	latitude:    {"latitude", "lat"},
+	longitude:   {"longitude", "lon", "lng", "long"},
+	vx:          {"vx", "xvelocity", "velocityx", "velx"},
+	vy:          {"vy", "yvelocity", "velocityy", "vely"},
+	length:      {"length", "len"},
+	width:       {"width"},
+	stamp:       {"time", "timestamp", "t", "ts", "datetime", "seconds"},
+	date:        {"date"},
+	frameNumber: {"frame", "frameid", "framenumber"},
+}
+
+// units are in metres, m/s, degrees or seconds, by their plain names. "ms" is
+// both m/s and milliseconds, so each kind of field has its own list.
+var (
+	lengthUnits = map[string]float64{"m": 1, "metres": 1, "meters": 1, "cm": 0.01, "mm": 0.001, "km": 1000, "ft": 0.3048}
+	speedUnits  = map[string]float64{"ms": 1, "mps": 1, "kmh": 1 / 3.6, "kph": 1 / 3.6, "mph": 0.44704}
+	timeUnits   = map[string]float64{"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "utc": 0}
+	angleUnits  = map[string]float64{"deg": 1, "degrees": 1}
+	units       = [fields]map[string]float64{
+		x: lengthUnits, y: lengthUnits, length: lengthUnits, width: lengthUnits,
+		vx: speedUnits, vy: speedUnits, stamp: timeUnits, latitude: angleUnits, longitude: angleUnits,
+	}
+)
+
+// cells holds one object's fields as text.
+type cells [fields]string
+
+func isBlank(cell string) bool {
+	return cell == "" || len(cell) <= 4 && slices.Contains([]string{"-", "nan", "na", "n/a", "#n/a", "null", "none"}, strings.ToLower(cell))
+}
+
+// object reads the cells. A factor that is not zero converts its field's unit.
+func (c *cells) object(factors *[fields]float64) (o Object, fault error) {
+	number := func(f field, required bool) float64 {
+		if isBlank(c[f]) {
+			if required && fault == nil {
+				fault = fmt.Errorf("%s is missing", fieldNames[f][0])
+			}
+			return 0
+		}
+		n, err := textfile.ParseDecimal(c[f])
+		if err != nil {
+			digits := strings.TrimRight(c[f], "abcdefghijklmnopqrstuvwxyz/")
+			if n, bad := textfile.ParseDecimal(digits); bad == nil && units[f][plain(c[f][len(digits):])] != 0 {
+				return n * units[f][plain(c[f][len(digits):])]
+			}
+			if fault == nil {
+				fault = fmt.Errorf("%s: %w", fieldNames[f][0], err)
+			}
+		}
+		if factors != nil && factors[f] != 0 {
+			n *= factors[f]
+		}
+		return n
+	}
+	o = Object{ID: c[id], Class: ParseClass(c[class]), Geographic: c[x] == "" && c[y] == "" && c[latitude]+c[longitude] != ""}
+	if o.Geographic {
+		o.X, o.Y = number(longitude, true), number(latitude, true)
+	} else {
+		o.X, o.Y = number(x, true), number(y, true)
+	}
+	o.Length, o.Width = number(length, false), number(width, false)
+	if o.HasVelocity = !isBlank(c[vx]) && !isBlank(c[vy]); o.HasVelocity {
+		o.VX, o.VY = number(vx, true), number(vy, true)
+	}
+	if fault != nil {
+		return o, fault
+	}
+	return o, o.validate()
+}
