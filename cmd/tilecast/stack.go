@@ -19,7 +19,14 @@ func init() {
 
 // stationFlags are those of the stack, alone or in an edge.
 type stationFlags struct {
-	Data string `default:"data" help:"Folder of the live events."`
+	Data string `default:"data" help:"Folder of the events and their history."`
+
+	DeadBand         float64       `group:"Events" default:"2" placeholder:"METRES" help:"A report that moves less than this, 10° and 1 m/s is a repeat; 0 sends every change."`
+	HistoryDays      uint16        `group:"Events" default:"90" help:"Keep the history for so many days."`
+	HistoryMB        uint32        `group:"Events" name:"history-mb" default:"1024" help:"Keep at most so many MiB of history."`
+	VehicleReach     float64       `group:"Events" default:"10000" placeholder:"METRES" help:"How far a vehicle's own warning may reach."`
+	VehicleValidity  time.Duration `group:"Events" default:"1h" help:"How long a vehicle's own warning may be valid."`
+	VehicleNegations bool          `group:"Events" help:"Let a vehicle end the event of another station."`
 
 	StationID  uint32        `group:"Station" placeholder:"N" help:"The station's id; by default one chosen at the first start."`
 	Position   *geo.Position `group:"Station" placeholder:"LAT,LON" help:"Where the antenna stands."`
@@ -59,6 +66,8 @@ func (f stationFlags) config() stack.Config {
 	p := f.Peer
 	return stack.Config{
 		Data: f.Data, StationID: f.StationID, Position: f.Position, Radio: f.Radio, Pcap: f.Pcap, MIB: f.GN, DCC: f.DCC,
+		DeadBand: &f.DeadBand, HistoryAge: time.Duration(f.HistoryDays) * 24 * time.Hour, HistoryBytes: int64(f.HistoryMB) << 20,
+		VehicleReach: f.VehicleReach, VehicleValidity: f.VehicleValidity, VehicleNegations: f.VehicleNegations,
 		RelayRadio: f.RelayRadio, PKI: f.Signing.securityConfig(),
 		NATS: f.NATS.NATS, Edge: f.NATS.EdgeName, NATSReplicas: f.NATSReplicas, Region: f.Region, Federation: f.Federation,
 		Interchange: stack.InterchangeConfig{

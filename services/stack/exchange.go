@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"sync"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -16,40 +17,38 @@ import (
 	"github.com/tilecast/tilecast/pkg/its"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 	pb "github.com/tilecast/tilecast/proto"
+	"github.com/tilecast/tilecast/services/stack/internal/events"
 	"github.com/tilecast/tilecast/services/stack/internal/interchange"
 )
 
-// share hands a revision to the neighbours and the interchange. What came from
-// either goes to neither: its origin reaches them itself.
-func (l *leader) share(e *event) {
-	if l.federation != nil && e.forNeighbours() {
-		l.federation.Send(meshItem(e.Event, e.packet))
+// share hands a revision to the neighbours and, if it is this edge's own, to the interchange.
+func (l *leader) share(r events.Revision) {
+	if l.federation != nil {
+		l.federation.Send(l.meshItem(r))
 	}
-	if l.interchange == nil || !e.local() || e.packet == nil {
+	if l.interchange == nil || r.GetSource() != pb.Event_LOCAL {
 		return
 	}
 	w := interchange.Warning{
-		Key: den.Key(e.management.ActionId), Revision: e.GetReferenceTime(), Expiry: e.expiry(),
-		Position: e.position(), Area: e.area, Packet: e.packet, DENM: e.GetDenm(),
+		Key: den.Key(events.KeyOf(r.Event).ActionID()), Revision: r.GetReferenceTime(), Expiry: time.UnixMilli(r.GetExpiry()),
+		Position: r.Position, Packet: r.Packet, DENM: r.GetDenm(),
 	}
-	if cause := e.GetRequest().GetSituationContainer().GetEventType(); cause != nil { // a cancellation's request is its event's
+	w.Area, _ = place.Enclosing(r.GetPlace(), r.Position)                             // the place was checked when it came
+	if cause := r.GetRequest().GetSituationContainer().GetEventType(); cause != nil { // a cancellation's request is its event's
 		w.Cause, w.SubCause = uint8(cause.GetCauseCode()), uint8(cause.GetSubCauseCode())
 	}
-	for _, former := range e.GetFormer() {
-		if area, err := areaOf(former, w.Position); err == nil && area.Validate() == nil {
+	for _, former := range r.GetFormer() {
+		if area, err := place.Enclosing(former, w.Position); err == nil && area.Validate() == nil {
 			w.Former = append(w.Former, area)
 		}
 	}
 	l.interchange.Publish(w)
 }
 
-func (e *event) forNeighbours() bool {
-	return e.GetSource() != pb.Event_NEIGHBOUR && e.GetSource() != pb.Event_INTERCHANGE && e.packet != nil
-}
-
 // meshItem is an event for the edges that it touches or has touched.
-func meshItem(record *pb.Event, packet []byte) mesh.Item {
-	body, _ := proto.Marshal(&pb.Event{Place: record.GetPlace(), Former: record.GetFormer(), Geonetworking: packet})
+func (l *leader) meshItem(r events.Revision) mesh.Item {
+	record := events.ForNeighbours(r, l.id)
+	body, _ := proto.Marshal(record)
 	regions := sync.OnceValue(func() (regions []*quadkey.Region) {
 		for _, p := range append([]*pb.Place{record.GetPlace()}, record.GetFormer()...) {
 			if region, err := place.Region(p); err == nil {
@@ -88,17 +87,11 @@ func (l *leader) federate() (leave func(), err error) {
 }
 
 func (l *leader) liveForNeighbours() []mesh.Item {
-	var live []event
-	l.mu.Lock()
-	for _, e := range l.table.byKey {
-		if e.forNeighbours() {
-			live = append(live, event{Event: e.Event, packet: e.packet})
-		}
-	}
-	l.mu.Unlock()
+	var live []events.Revision
+	l.step(func(events.Time) { live = l.machine.Shareable() })
 	items := make([]mesh.Item, len(live))
-	for i := range live {
-		items[i] = meshItem(live[i].Event, live[i].packet)
+	for i, r := range live {
+		items[i] = l.meshItem(r)
 	}
 	return items
 }
@@ -111,10 +104,10 @@ func (l *leader) onNeighbour(body []byte) {
 			_, err = place.Region(p)
 		}
 	}
-	if err != nil || len(record.GetFormer()) > maxFormer {
+	if err != nil || len(record.GetFormer()) > place.MaxFormer {
 		l.metrics.relay(pb.Event_NEIGHBOUR, "invalid")
 	} else if in, ok := l.accept(record.GetGeonetworking(), pb.Event_NEIGHBOUR); ok {
-		l.relay(in, pb.Event_NEIGHBOUR, &record)
+		l.foreign(events.FromNeighbour(in, &record))
 	}
 }
 
@@ -135,7 +128,7 @@ func (l *leader) openInterchange() (err error) {
 func (l *leader) onInterchange(m interchange.Message) {
 	if m.Form != interchange.BareDENM {
 		if in, ok := l.accept(m.Body, pb.Event_INTERCHANGE); ok {
-			l.relay(in, pb.Event_INTERCHANGE, nil)
+			l.foreign(events.FromInterchange(in, m.PublisherID))
 		}
 		return
 	}
@@ -152,7 +145,7 @@ func (l *leader) onInterchange(m interchange.Message) {
 		l.warn("DENM from the interchange refused", "publisher", m.PublisherID, "error", err)
 		return
 	}
-	l.relay(in, pb.Event_INTERCHANGE, nil)
+	l.foreign(events.FromInterchange(in, m.PublisherID))
 }
 
 // wrap puts a bare DENM in a packet of this station's.
@@ -162,12 +155,12 @@ func (l *leader) wrap(uper []byte) (router.Indication, error) {
 	if err != nil {
 		return in, err
 	}
-	e := &event{Event: &pb.Event{Denm: uper}, management: m.Denm.Management}
-	if e.area, err = den.Area(m); err != nil {
+	area, err := den.Area(m)
+	if err != nil {
 		return in, err
 	}
-	if in.Raw, err = l.station.Build(l.broadcast(e)); err == nil {
-		_, _ = l.station.Accept(in.Raw) // only for the LDM
-	}
+	request := den.Broadcast(m.Denm.Management.ActionId, uper, area)
+	request.Event = &area.Center
+	in.Raw, err = l.build(request)
 	return in, err
 }

@@ -4,142 +4,269 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"math"
 	"math/rand/v2"
+	"strings"
 	"sync"
-	"sync/atomic"
+	"time"
+
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/tilecast/tilecast/internal/service/bus"
 	"github.com/tilecast/tilecast/internal/service/mesh"
 	"github.com/tilecast/tilecast/internal/station"
-	"github.com/tilecast/tilecast/internal/station/gndata"
-	"github.com/tilecast/tilecast/internal/store"
+	"github.com/tilecast/tilecast/internal/station/den"
+	"github.com/tilecast/tilecast/internal/station/router"
 	"github.com/tilecast/tilecast/internal/wire/topic"
-	"github.com/tilecast/tilecast/pkg/its"
+	pb "github.com/tilecast/tilecast/proto"
+	"github.com/tilecast/tilecast/services/stack/internal/events"
 	"github.com/tilecast/tilecast/services/stack/internal/interchange"
+	"github.com/tilecast/tilecast/services/stack/internal/store"
 )
 
-// leader is a stack for as long as it holds the store. Only a leader has a
-// station and a connection to the broker, so a standby cannot but be silent.
+// drainTimeout is how long a stack that is told to stop waits for its last answers.
+const drainTimeout = 3 * time.Second
+
+// errLeaseLost ends a term: another stack leads, or soon may.
+var errLeaseLost = errors.New("deposed, or unable to renew the lease")
+
+// leader is a stack for as long as it holds the store. It gives the machine its
+// inputs and carries out what comes back, and decides nothing about events. Only
+// a leader has a station and a connection to the broker, so a standby is silent.
 type leader struct {
 	*stack
-	ctx     context.Context
-	id      its.StationId
+	// ctx ends with the term, and end ends it.
+	ctx context.Context
+	end context.CancelCauseFunc
+
+	id      uint32
 	term    uint64
+	store   store.Store
+	writes  chan *events.Write
 	station *station.Station
-	journal *journal
 	// Requests and warnings have a connection of their own, so that they never
 	// wait behind the traffic of vehicles.
 	warnings, traffic *bus.Client
-	outlet            outlet
 	interchange       *interchange.Client
-	// supplied is set while the broker has been given every live event.
-	supplied atomic.Bool
-	// acking counts the requests that still wait for their answer.
-	acking sync.WaitGroup
 
 	mu         sync.Mutex
-	table      table
+	machine    *events.Machine
+	publisher  publisher
+	sentLog    *store.SentLog // nil where there is no folder for it
 	federation *mesh.Member
-	// decoded is scratch space.
-	decoded its.DENM
-	// unsure is the counts that the last leader may have published without storing.
-	unsure store.Counts
-	// open is set between loading the events and closing.
-	open bool
+	tick       alarm
+	leaseEnd   alarm
 }
 
-// lead does the stack's work until ctx ends or the store is lost, and closes the store.
-func (s *stack) lead(ctx context.Context, st store.Store, state store.State) (err error) {
+// lead does the stack's work until ctx ends or the lease does, and closes the store.
+func (s *stack) lead(ctx context.Context, st store.Store, state events.State) (err error) {
 	defer func() { err = errors.Join(err, st.Close()) }()
-	// What a leader starts outlives ctx until the last request is answered.
-	alive, end := context.WithCancel(context.WithoutCancel(ctx))
+	l := &leader{stack: s, store: st, term: state.Term, writes: make(chan *events.Write, 1), id: cmp.Or(s.StationID, state.StationID, 1+rand.Uint32N(math.MaxInt32))}
+	l.ctx, l.end = context.WithCancelCause(context.WithoutCancel(ctx)) // a term outlives ctx until its last request is answered
+	defer l.end(nil)
+	if err := errors.Join(l.prepareClients(), l.openInterchange()); err != nil {
+		return err
+	}
+	if err := l.start(state); err != nil {
+		return err
+	}
 	var running sync.WaitGroup
-	defer running.Wait()
-	defer end()
-
-	id := cmp.Or(s.StationID, state.StationID, 1+rand.Uint32N(math.MaxInt32))
-	l := &leader{stack: s, ctx: alive, id: its.StationId(id), term: state.Term, table: newTable(), unsure: state.Counts}
-	if err := l.connect(); err != nil {
-		return err
-	}
-	if l.journal, err = openJournal(st, store.Counts{StationID: id, Next: state.Next, Reserved: state.Reserved}, state.Term != 0, s.metrics, s.Log); err != nil {
-		return err
-	}
-	defer l.journal.close()
-	l.station, err = station.New(station.Config{
-		Clock: s.Clock, Log: s.Log, ID: id, Type: station.Roadside, Position: s.Position, CAMs: s.Radio != "",
-		Link: s.link, MIB: s.MIB, DCC: s.DCC, OnPacket: l.onRadio,
-		Signer: s.security.Signer(), Verifier: s.security.Verifier(), Strict: s.security.Strict(),
-	})
-	if err != nil {
-		return err
-	}
-	defer l.station.Close()
-	if err := l.load(state.Events); err != nil {
-		return err
-	}
-	defer l.close()
+	defer l.finish(&running)
 	leave, err := l.federate()
 	if err != nil {
 		return err
 	}
 	defer leave()
-
-	running.Go(func() { l.warnings.Run(alive) })
-	running.Go(func() { l.traffic.Run(alive) })
+	for _, run := range []func(context.Context){l.writeStore, l.beat, l.warnings.Run, l.traffic.Run, l.takeHandovers} {
+		running.Go(func() { run(l.ctx) })
+	}
 	if l.interchange != nil {
-		running.Go(func() { l.interchange.Run(alive) })
+		running.Go(func() { l.interchange.Run(l.ctx) })
 	}
 	s.leader.Store(l)
-	defer s.leader.Store(nil)
-	s.Log.Info("station started", "stationId", id, "events", len(state.Events))
+	s.Log.Info("station started", "stationId", l.id, "events", len(state.Events))
 	select {
 	case <-ctx.Done():
+		l.step(func(events.Time) { l.machine.Stop() })
+		l.await(drainTimeout, l.machine.Idle)
 		return nil
-	case <-l.journal.deposed:
-		return store.ErrDeposed
+	case <-l.ctx.Done():
+		return context.Cause(l.ctx)
 	}
 }
 
-// connect prepares the leader's clients.
-func (l *leader) connect() (err error) {
-	config := bus.Config{URL: l.Broker, Password: l.ServicePassword, TLS: l.TLS, Log: l.Log}
-	config.Name, config.Topics = "station", map[string]func([]byte){
-		topic.Uplink: l.onUplink, topic.StatusAsk: l.onStatusAsk,
-		topic.GNRequest: func(request []byte) { l.tell(l.traffic, topic.GNConfirm, gndata.Serve(l.station.Router, request)) },
-	}
-	if l.traffic, err = bus.New(config); err != nil {
+// start makes the station and the machine, which takes up the store and all that this stack remembers.
+func (l *leader) start(state events.State) (err error) {
+	l.mu.Lock() // the radio may deliver before the machine is there
+	defer l.mu.Unlock()
+	l.station, err = station.New(station.Config{
+		Clock: l.Clock, Log: l.Log, ID: l.id, Type: station.Roadside, Position: l.Position, CAMs: l.Radio != "",
+		Link: l.link, MIB: l.MIB, DCC: l.DCC, OnPacket: l.onRadio, SkipDENMs: true,
+		Signer: l.security.Signer(), Verifier: l.security.Verifier(), Strict: l.security.Strict(),
+	})
+	if err != nil {
 		return err
 	}
-	config.Name, config.Connected = "stack", l.supply
-	config.Topics = map[string]func([]byte){topic.Data: l.onRequest, topic.Query: l.onQuery}
-	if l.warnings, err = bus.New(config); err != nil {
+	config := events.Config{
+		StationID: l.id, DeadBand: *l.DeadBand, Region: l.region, Settings: l.eventSettings, Build: l.build,
+		Vehicles: events.VehiclePolicy{Reach: l.VehicleReach, Validity: l.VehicleValidity, Negations: l.VehicleNegations},
+		Radio:    l.link != nil, RelayRadio: l.RelayRadio == nil && l.security.Strict() || l.RelayRadio != nil && *l.RelayRadio,
+	}
+	if l.Publish == "topics" {
+		config.CheckPlace = l.checkTiles
+	}
+	if l.machine, err = events.New(config, state, l.now()); err != nil {
+		l.end(err)
+		l.station.Close()
 		return err
 	}
-	if l.outlet = (geocaster{l}); l.Publish == "topics" {
-		l.outlet = tilePublisher{l}
-	}
-	return l.openInterchange()
+	l.machine.Recover(l.now(), l.remembered)
+	l.machine.Recover(l.now(), l.openSentLog())
+	l.machine.Heartbeat(l.now())
+	l.carryOut(l.machine.Take())
+	return nil
 }
 
-// tell publishes a message that nobody acknowledges.
-func (l *leader) tell(client *bus.Client, name string, payload []byte) {
-	if client.Publish(name, payload) != nil {
-		l.metrics.drop("broker_unreachable")
-	}
-}
-
-// close takes no more requests, and answers those that it has.
-func (l *leader) close() {
+// finish silences the term, and keeps what it knew for the next leader.
+func (l *leader) finish(running *sync.WaitGroup) {
+	l.end(nil)
+	l.station.Close()
+	l.leader.Store(nil)
+	running.Wait()
 	l.mu.Lock()
-	l.open = false
-	for _, e := range l.table.byKey {
-		e.stop()
+	defer l.mu.Unlock()
+	l.tick.stop()
+	l.leaseEnd.stop()
+	l.remembered = l.machine.Remembered()
+	if l.sentLog != nil {
+		_ = l.sentLog.Close()
 	}
-	l.mu.Unlock()
-	l.acking.Wait()
+}
+
+func (l *leader) eventSettings() events.Settings {
+	live := l.Settings.Get()
+	settings := events.Settings{Zoom: live.Zoom, MaxEvents: live.MaxEvents, Over10km: float64(live.Over10km), MaxRecord: l.store.MaxRecord()}
+	if l.security != nil {
+		settings.ResignAfter = max(l.security.ResignAfter(), time.Second)
+	}
+	return settings
+}
+
+// build makes a packet. A stack with no position sends from the event's.
+func (l *leader) build(request router.Request) ([]byte, error) {
+	if l.Position == nil {
+		request.Source = request.Event
+	}
+	return l.station.Build(request)
+}
+
+// step gives the machine one input, and carries out what follows.
+func (l *leader) step(input func(now events.Time)) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.ctx.Err() != nil {
+		return
+	}
+	input(l.now())
+	l.carryOut(l.machine.Take())
+}
+
+// carryOut does what the machine wants done, the way to the vehicles first.
+func (l *leader) carryOut(out events.Output) {
+	if !l.machine.Leading(l.now()) {
+		l.end(errLeaseLost)
+		return
+	}
+	l.logSent(out.Unstored)
+	for _, g := range out.Geocasts {
+		l.publisher.publish(g)
+	}
+	l.transmit(out)
+	if out.Write != nil {
+		l.startWrite(out.Write)
+	}
+	l.answer(out)
+	for _, r := range out.Shared {
+		l.share(r)
+	}
+	for _, change := range out.Mapped {
+		l.updateLDM(change)
+	}
+	l.report(out)
+
+	if at, ok := l.machine.NextTick(); ok {
+		l.tick.set(l.Clock, at, func() { l.step(l.machine.Tick) })
+	}
+	// This one needs no lock, so the radio falls silent even while a step is held up.
+	if at, ok := l.machine.LeaseEnd(); ok {
+		l.leaseEnd.set(l.Clock, at, func() { l.end(errLeaseLost); l.station.Close() })
+	}
+}
+
+func (l *leader) answer(out events.Output) {
+	for _, ack := range out.Acks {
+		l.acknowledge(ack)
+	}
+	if len(out.UplinkAcks) > 0 {
+		payload, _ := proto.Marshal(&pb.UplinkAck{Ids: out.UplinkAcks}) // the ids came in protobuf
+		l.tell(l.traffic, topic.UplinkAck, payload)
+	}
+}
+
+func (l *leader) acknowledge(ack *pb.Ack) {
+	if !ack.GetOk() {
+		l.warn("request refused", "request", ack.GetRequestId(), "outcome", ack.GetOutcome().String(), "error", ack.GetError())
+	}
+	l.metrics.requests.WithLabelValues(strings.ToLower(ack.GetOutcome().String())).Inc()
+	if payload, err := protojson.Marshal(ack); err == nil {
+		l.tell(l.warnings, topic.Ack, payload)
+	}
+}
+
+// report counts and logs what has happened.
+func (l *leader) report(out events.Output) {
+	for _, c := range out.Counts {
+		if c.Foreign {
+			l.metrics.relay(c.Source, c.Reason)
+		} else {
+			l.metrics.drop(c.Reason)
+		}
+		if c.Err != nil {
+			l.warn("dropped", "reason", c.Reason, "error", c.Err)
+		}
+	}
+	for _, c := range out.Changes {
+		e := c.GetEvent()
+		l.Log.Info("event", "event", e.GetRequest().GetId(), "sensor", e.GetRequest().GetSensor(), "actor", c.GetActor(),
+			"key", den.Key(events.KeyOf(e).ActionID()), "outcome", c.GetChange().String())
+	}
+}
+
+// beat gives the machine its heartbeats. They are in real time, whatever the clock, as the broker's answers are.
+func (l *leader) beat(ctx context.Context) {
+	for pause(ctx, events.HeartbeatInterval) {
+		var vehicles map[string]bool
+		if l.tokens != nil {
+			vehicles = l.tokens.Names()
+		}
+		l.step(func(now events.Time) {
+			if l.machine.Heartbeat(now); vehicles != nil {
+				l.machine.Revoke(now, vehicles)
+			}
+		})
+	}
+}
+
+// await reports whether something becomes true of the machine within a time.
+func (l *leader) await(limit time.Duration, done func() bool) (ok bool) {
+	ctx, cancel := context.WithTimeout(l.ctx, limit)
+	defer cancel()
+	for {
+		if l.step(func(events.Time) { ok = done() }); ok || !pause(ctx, 5*time.Millisecond) {
+			return ok
+		}
+	}
 }
 
 // fault says why a warning would not get through.
@@ -147,11 +274,7 @@ func (l *leader) fault() error {
 	if err := cmp.Or(l.warnings.Err(), l.traffic.Err()); err != nil {
 		return err
 	}
-	if err := l.journal.fault(); err != nil {
-		return fmt.Errorf("the store cannot be written: %w", err)
-	}
-	if !l.supplied.Load() {
-		return errors.New("still giving the live events to the broker")
-	}
-	return l.security.Health()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return cmp.Or(l.machine.Fault(l.now()), l.security.Health())
 }

@@ -62,7 +62,7 @@ func (r readings) Collect(out chan<- prometheus.Metric) {
 		return
 	}
 	l.mu.Lock()
-	events, federation := len(l.table.byKey), l.federation
+	events, federation := l.machine.Len(), l.federation
 	l.mu.Unlock()
 	gauge("events", "Events held, relayed and terminated ones included.", float64(events))
 	if federation != nil {

@@ -4,6 +4,7 @@
 package stack
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/time/rate"
 
@@ -26,7 +28,17 @@ import (
 	"github.com/tilecast/tilecast/internal/station/security"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/quadkey"
+	pb "github.com/tilecast/tilecast/proto"
 	"github.com/tilecast/tilecast/services/stack/internal/interchange"
+)
+
+// The defaults of a Config.
+const (
+	defaultDeadBand        = 2.0
+	defaultVehicleReach    = 10_000
+	defaultVehicleValidity = time.Hour
+	defaultHistoryAge      = 90 * 24 * time.Hour
+	defaultHistoryBytes    = 1 << 30
 )
 
 // Config is what a stack needs.
@@ -42,6 +54,16 @@ type Config struct {
 	Publish string
 	// Data is the folder of the store.
 	Data string
+	// HistoryAge and HistoryBytes say how much history the store keeps. 0 is the default.
+	HistoryAge   time.Duration
+	HistoryBytes int64
+	// DeadBand is how many metres a report may move and still be a repeat. Nil is the default.
+	DeadBand *float64
+	// VehicleReach, in metres, and VehicleValidity limit a vehicle's own warning. 0 is the default.
+	VehicleReach    float64
+	VehicleValidity time.Duration
+	// VehicleNegations lets a vehicle end the event of another station.
+	VehicleNegations bool
 
 	// StationID 0 keeps the stored id, which at the first start is chosen at random.
 	StationID uint32
@@ -60,7 +82,7 @@ type Config struct {
 	// NATSReplicas servers: 0 is three in a cluster, and else one.
 	NATS, Edge   string
 	NATSReplicas int
-	// Elect, where set, chooses the leader in place of JetStream. It calls lead
+	// Elect, where set, chooses which standby claims the state first. It calls lead
 	// for each term, with a context that ends with it, and returns when ctx ends.
 	Elect func(ctx context.Context, lead func(context.Context)) error
 	// Region is the quadkeys that this edge serves. With it the edge federates
@@ -84,6 +106,8 @@ type stack struct {
 	Config
 	link     link.Link
 	security *security.Entity // nil without a PKI
+	tokens   *token.Set       // nil without a token file
+	nats     *nats.Conn       // nil with a file
 	region   []quadkey.Tile
 	metrics  *metrics
 	complain rate.Sometimes
@@ -91,10 +115,16 @@ type stack struct {
 	leader atomic.Pointer[leader]
 	// standby says why this stack could not take over now; it holds nil if it could.
 	standby atomic.Pointer[error]
+	// remembered is what the next leader's store may lack: see handover.go.
+	remembered []*pb.Remembered
+	moving     atomic.Pointer[move]
 }
 
 // Run serves until ctx ends.
-func Run(ctx context.Context, cfg Config) error {
+func Run(ctx context.Context, cfg Config) (err error) {
+	cfg.DeadBand = cmp.Or(cfg.DeadBand, new(defaultDeadBand))
+	cfg.VehicleReach, cfg.VehicleValidity = cmp.Or(cfg.VehicleReach, defaultVehicleReach), cmp.Or(cfg.VehicleValidity, defaultVehicleValidity)
+	cfg.HistoryAge, cfg.HistoryBytes = cmp.Or(cfg.HistoryAge, defaultHistoryAge), cmp.Or(cfg.HistoryBytes, defaultHistoryBytes)
 	cfg.Clock, cfg.Log = clock.OrSystem(cfg.Clock), web.Logger(cfg.Log).With("service", "stack")
 	if cfg.Notify == nil {
 		cfg.Notify = func(bool, string, string) {}
@@ -106,8 +136,7 @@ func Run(ctx context.Context, cfg Config) error {
 	if err := s.check(); err != nil {
 		return err
 	}
-	tokens, err := token.Open(cfg.Tokens, s.Log)
-	if err != nil {
+	if s.tokens, err = token.Open(cfg.Tokens, s.Log); err != nil {
 		return err
 	}
 	group, ctx := errgroup.WithContext(ctx)
@@ -123,10 +152,10 @@ func Run(ctx context.Context, cfg Config) error {
 	}
 	s.metrics = newMetrics(s)
 
-	group.Go(func() error { return s.campaign(ctx) })
+	group.Go(func() error { return s.runElection(ctx) })
 	group.Go(func() error {
 		engine := web.NewEngine(s.Log)
-		engine.GET("/v1/ldm", web.Allow(tokens, token.Operator), s.serveLDM)
+		engine.GET("/v1/ldm", web.Allow(s.tokens, token.Operator), s.serveLDM)
 		return web.Host(ctx, web.Config{Addr: cfg.HTTP, TLS: cfg.TLS, Log: s.Log, Shared: cfg.Shared}, web.Service{
 			Name: "stack", Handler: engine, Prefixes: []string{"/v1/ldm"}, Ready: s.ready, Metrics: s.metrics.registry,
 		})
@@ -138,6 +167,12 @@ func (s *stack) check() error {
 	switch {
 	case s.Publish != "" && s.Publish != "geocast" && s.Publish != "topics":
 		return fmt.Errorf("--publish %q: use geocast or topics", s.Publish)
+	case !(*s.DeadBand >= 0 && *s.DeadBand <= 1000):
+		return fmt.Errorf("--dead-band %v: give 0 to 1000 metres", *s.DeadBand)
+	case !(s.VehicleReach > 0) || s.VehicleValidity < 0:
+		return errors.New("--vehicle-reach and --vehicle-validity must be above 0")
+	case s.HistoryAge < 0 || s.HistoryBytes < 0:
+		return errors.New("--history-days and --history-mb must be above 0")
 	case s.Radio != "" && s.Position == nil:
 		return errors.New("--radio needs --position LAT,LON: every packet states where it was sent from")
 	case s.Data == "" && s.NATS == "":
@@ -193,6 +228,9 @@ func (s *stack) openLink() error {
 }
 
 func (s *stack) ready(context.Context) error {
+	if s.moving.Load() != nil {
+		return errMoving
+	}
 	if l := s.leader.Load(); l != nil {
 		return l.fault()
 	}

@@ -36,7 +36,7 @@ type radioStatus struct {
 
 func (l *leader) onStatusAsk([]byte) {
 	state, stations := l.station.State(), l.station.LDM.Stations(nil)
-	s := status{StationID: uint32(l.id), DCC: state.Congestion, Signing: l.security != nil, Fault: text(l.fault()), StationCount: len(stations)}
+	s := status{StationID: l.id, DCC: state.Congestion, Signing: l.security != nil, Fault: text(l.fault()), StationCount: len(stations)}
 	if l.Position != nil {
 		s.Position = []float64{l.Position.Latitude, l.Position.Longitude}
 	}

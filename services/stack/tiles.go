@@ -4,21 +4,25 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"sync"
+	"time"
 
 	"github.com/tilecast/tilecast/internal/service/bus"
 	"github.com/tilecast/tilecast/internal/wire/place"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 	pb "github.com/tilecast/tilecast/proto"
+	"github.com/tilecast/tilecast/services/stack/internal/draft"
+	"github.com/tilecast/tilecast/services/stack/internal/events"
+	"github.com/tilecast/tilecast/services/stack/internal/payload"
 )
 
-// tilePublisher publishes each warning on every tile, to an ordinary broker,
-// and repeats it for the vehicles that subscribe later.
-type tilePublisher struct{ *leader }
+// tileBatch is how many tiles of one warning are published before another warning gets its turn.
+const tileBatch = 128
 
-var errTooManyTiles = fmt.Errorf("area: with --publish topics it may cover %d tiles at most", maxTopics)
+var errTooManyTiles = fmt.Errorf("area: with --publish topics it may cover %d tiles at most", draft.MaxTopics)
 
-func (t tilePublisher) admit(where *pb.Place) error {
-	_, err := tilesOf([]*pb.Place{where}, t.Settings.Get().Zoom)
+func (l *leader) checkTiles(where *pb.Place) error {
+	_, err := tilesOf([]*pb.Place{where}, l.Settings.Get().Zoom)
 	return err
 }
 
@@ -33,7 +37,7 @@ func tilesOf(places []*pb.Place, zoom int) ([]quadkey.Tile, error) {
 		listed, _ := place.Tiles(p)
 		if !slices.ContainsFunc(listed, func(t quadkey.Tile) bool { return int(t.Z) < zoom }) && len(listed) > 0 {
 			tiles = append(tiles, listed...)
-		} else if cover, ok := region.CoverAtMost(zoom, maxTopics); ok {
+		} else if cover, ok := region.CoverAtMost(zoom, draft.MaxTopics); ok {
 			tiles = append(append(tiles, listed...), cover.Tiles()...)
 		} else {
 			return nil, errTooManyTiles
@@ -43,65 +47,98 @@ func tilesOf(places []*pb.Place, zoom int) ([]quadkey.Tile, error) {
 	return slices.Compact(tiles), nil
 }
 
-func (t tilePublisher) watch(e *event) {
-	e.repeat = t.after(e, e.repetitionInterval(), func() {
-		sent := t.publish(e, 0)
-		go func() { // the next repetition waits for this one, so that they cannot pile up
-			_ = sent(t.ctx)
-			t.mu.Lock()
-			defer t.mu.Unlock()
-			t.watch(e)
-		}()
+// tilePublisher publishes each warning on every tile, to an ordinary broker,
+// and repeats it for the vehicles that subscribe later.
+type tilePublisher struct {
+	leader *leader
+	// connection ends with the connection, after which the machine publishes all anew.
+	connection context.Context
+
+	mu     sync.Mutex
+	latest map[string]*pb.Geocast
+}
+
+func newTilePublisher(connection context.Context, l *leader) *tilePublisher {
+	return &tilePublisher{leader: l, connection: connection, latest: map[string]*pb.Geocast{}}
+}
+
+func (t *tilePublisher) publish(g *pb.Geocast) {
+	if g.GetKey() == "" {
+		t.leader.confirm(g, func(context.Context) error { return nil })
+		return
+	}
+	t.mu.Lock()
+	t.latest[g.GetKey()] = g
+	t.mu.Unlock()
+	t.leader.confirm(g, func(context.Context) error {
+		e, err := events.EventOf(g)
+		if err != nil {
+			return err
+		}
+		defer t.repeat(g, events.RepetitionInterval(e.GetRequest()))
+		return t.send(g, g.GetReportedAt() != 0)
 	})
 }
 
-func (t tilePublisher) publish(e *event, reportedAt int64) bus.Receipt {
-	payloads, err := t.payloads(e)
-	if err != nil {
-		return failed(err)
+// repeat sends g again until it is outdated. Each repetition waits for the one before, so that they cannot pile up.
+func (t *tilePublisher) repeat(g *pb.Geocast, interval time.Duration) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.current(g) {
+		t.leader.Clock.AfterFunc(interval, func() {
+			go func() {
+				_ = t.send(g, false) // it is counted, and tried again
+				t.repeat(g, interval)
+			}()
+		})
+	} else if t.latest[g.GetKey()] == g {
+		delete(t.latest, g.GetKey())
 	}
-	places := []*pb.Place{e.GetPlace()}
-	if former := e.GetFormer(); e.GetTerminated() {
-		places = append(places, former...)
-	} else if reportedAt != 0 && len(former) > 0 {
-		places = append(places, former[len(former)-1])
-	}
-	done := &commit{done: make(chan struct{})}
-	go func() {
-		defer close(done.done)
-		if done.err = t.send(e, places, payloads); done.err != nil {
-			t.metrics.drop("not_published_on_tiles")
-		}
-	}()
-	return func(context.Context) error { return done.wait() }
 }
 
-// send publishes tree by tree, the vehicles' packets first. It stops once e is outdated.
-func (t tilePublisher) send(e *event, places []*pb.Place, payloads *pb.Payloads) error {
-	tiles, err := tilesOf(places, t.Settings.Get().Zoom)
+func (t *tilePublisher) current(g *pb.Geocast) bool {
+	return t.connection.Err() == nil && t.latest[g.GetKey()] == g && t.leader.Clock.Now().UnixMilli() < g.GetExpiry()
+}
+
+// send publishes prefix by prefix, the vehicles' packets first. It stops once g is outdated.
+// A new revision also goes where the one before went, and a termination wherever any did.
+func (t *tilePublisher) send(g *pb.Geocast, isNew bool) (err error) {
+	defer func() {
+		if err != nil {
+			t.leader.metrics.drop("not_published_on_tiles")
+		}
+	}()
+	places := []*pb.Place{{Area: g.GetArea(), Tiles: g.GetTiles()}}
+	if former := g.GetFormer(); g.GetTermination() {
+		places = append(places, former...)
+	} else if isNew && len(former) > 0 {
+		places = append(places, former[len(former)-1])
+	}
+	tiles, err := tilesOf(places, t.leader.Settings.Get().Zoom)
 	if err != nil {
 		return err
 	}
-	var last bus.Receipt
-	for _, tree := range []struct {
-		root    string
+	jer, err := payload.JER(g.GetPayloads().GetUper())
+	if err != nil {
+		return err
+	}
+	var last bus.Receipt = func(context.Context) error { return nil }
+	for _, form := range []struct {
+		prefix  string
 		payload []byte
-	}{{"", payloads.GetGeonetworking()}, {"uper/", payloads.GetUper()}, {"json/", payloads.GetJson()}} {
-		for batch := range slices.Chunk(tiles, supplyBatch) {
+	}{{"", g.GetPayloads().GetGeonetworking()}, {"uper/", g.GetPayloads().GetUper()}, {"json/", jer}} {
+		for batch := range slices.Chunk(tiles, tileBatch) {
 			t.mu.Lock()
-			for i := 0; i < len(batch) && t.table.byKey[e.key()] == e && t.Clock.Now().Before(e.expiry()); i++ {
-				last = t.warnings.Confirm(tree.root+batch[i].Topic(), tree.payload)
+			for i := 0; i < len(batch) && t.current(g); i++ {
+				last = t.leader.warnings.Confirm(form.prefix+batch[i].Topic(), form.payload)
 			}
 			t.mu.Unlock()
-			if last != nil && len(batch) == supplyBatch {
-				if err := last(t.ctx); err != nil {
+			if len(batch) == tileBatch {
+				if err := last(t.connection); err != nil {
 					return err
 				}
 			}
 		}
 	}
-	if last == nil {
-		return nil
-	}
-	return last(t.ctx)
+	return last(t.connection)
 }

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/tilecast/tilecast/internal/host/clock"
-	"github.com/tilecast/tilecast/internal/store"
 	"github.com/tilecast/tilecast/services/edge"
 	"github.com/tilecast/tilecast/test/rig"
 )
@@ -58,38 +57,5 @@ func TestClockSetForwardAndBack(t *testing.T) {
 	e.Expect(t, http.StatusOK, http.MethodGet, "/v1/events/a", "")
 	if live := rig.Live(t, e.MQTT); live[r.Sequence] != r {
 		t.Errorf("%+v was lost: %+v", r, live)
-	}
-}
-
-func TestSequenceNumbersWrapPastLiveEvents(t *testing.T) {
-	now := clock.NewVirtual(morning)
-	e := rig.RunEdge(t, edge.Config{Clock: now})
-	numbers := map[string]int{}
-	post := func(id string) {
-		numbers[id] = e.Expect(t, http.StatusCreated, http.MethodPost, "/v1/events", hazard(id)).Revision().Sequence
-	}
-	post("live")
-	post("cancelled")
-	e.Expect(t, http.StatusOK, http.MethodDelete, "/v1/events/cancelled", "")
-	e.Stop()
-
-	file, state, err := store.OpenFile(e.Data)
-	check(t, err)
-	check(t, file.Commit(store.Counts{StationID: state.StationID, Next: 65535, Reserved: 65535}, nil))
-	check(t, file.Close())
-
-	e = rig.RunEdge(t, edge.Config{Clock: now, Data: e.Data})
-	post("last")
-	post("wrapped")
-	e.Stop()
-	e = rig.RunEdge(t, edge.Config{Clock: now, Data: e.Data})
-	post("next")
-	for id, want := range map[string]int{"live": 0, "cancelled": 1, "last": 65535, "wrapped": 2, "next": 3} {
-		if numbers[id] != want {
-			t.Errorf("%s has sequence number %d, want %d", id, numbers[id], want)
-		}
-	}
-	if live := rig.Live(t, e.MQTT); len(live) != 4 {
-		t.Errorf("vehicles get %+v, want four warnings", live)
 	}
 }

@@ -33,6 +33,8 @@ type warning struct {
 	body   string
 	been   []circle
 	expiry time.Time
+	// until is the latest expiry of any revision, and so that of a cancellation.
+	until time.Time
 }
 
 func (w *warning) here() []circle { return w.been[len(w.been)-1:] }
@@ -113,12 +115,28 @@ func (m *model) step() {
 	case n < 90:
 		m.connect(i)
 	case n < 98:
-		m.clock.Advance(time.Duration(1+m.random.IntN(20)) * time.Second)
+		for range 1 + m.random.IntN(20) {
+			m.passASecond()
+		}
 	default:
 		m.edge.Stop()
 		m.edge = rig.RunEdge(m, edge.Config{Clock: m.clock, Data: m.edge.Data})
 		for i := range m.vehicles {
 			m.connect(i)
+		}
+	}
+}
+
+// passASecond cancels each event that ends while an earlier revision of it is still valid.
+func (m *model) passASecond() {
+	m.clock.Advance(time.Second)
+	now := m.clock.Now()
+	for id, w := range m.byID {
+		if now.Equal(w.expiry) && w.until.After(now) {
+			w.Reference, w.Cancelled, w.expiry = uint64(its.NewTimestamp(now)), true, w.until
+			delete(m.byID, id)
+			m.edge.AwaitReady(m) // the stack's answer follows what it has published
+			defer m.listen()
 		}
 	}
 }
@@ -152,7 +170,7 @@ func (m *model) report(id string) {
 	check(m.T, err)
 	from := max(len(w.been)-1, 0)
 	news := r != w.Revision
-	*w = warning{r, body, append(w.been, place), expiry}
+	*w = warning{r, body, append(w.been, place), expiry, slices.MaxFunc([]time.Time{w.until, expiry}, time.Time.Compare)}
 	if m.byID[id], m.warnings[r.Sequence] = w, w; news {
 		m.listen()
 		m.require(w, w.been[from:]) // the old area and the new
@@ -170,7 +188,7 @@ func (m *model) cancel(id string) {
 		return
 	}
 	w.Revision = m.edge.Expect(m, http.StatusOK, http.MethodDelete, "/v1/events/"+id, "").Revision()
-	w.Cancelled = true
+	w.Cancelled, w.expiry = true, w.until
 	delete(m.byID, id)
 }
 

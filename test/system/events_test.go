@@ -81,8 +81,8 @@ func TestTheDetectionTimeNeverGoesBack(t *testing.T) {
 	if len(got) != 3 || update["expiresAt"] != "2027-03-01T12:09:00Z" {
 		t.Fatalf("%d messages; the update: %v", len(got), update)
 	}
-	for _, m := range got[1:] {
-		if management := m.Denm.Management; management.DetectionTime != got[0].Denm.Management.DetectionTime || management.ValidityDuration != 510 {
+	for i, validity := range []its.DeltaTimeSecond{600, 510, 600} { // the cancellation outlasts the first revision
+		if management := got[i].Denm.Management; management.DetectionTime != got[0].Denm.Management.DetectionTime || management.ValidityDuration != validity {
 			t.Errorf("detected at %v, valid for %d s", management.DetectionTime.Time(), management.ValidityDuration)
 		}
 	}

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/tilecast/tilecast/internal/host/clock"
-	"github.com/tilecast/tilecast/internal/store"
 	"github.com/tilecast/tilecast/services/edge"
 	"github.com/tilecast/tilecast/test/rig"
 	"github.com/tilecast/tilecast/test/testenv"
@@ -58,35 +57,30 @@ func TestEveryEventThatGot201SurvivesKill9(t *testing.T) {
 	}
 }
 
-// Putting an older copy of the store back is what a crash does to writes that were under way.
-func TestWhatWasPublishedAndNotStoredIsSettled(t *testing.T) {
+func TestAStoreThatComesBackOlderLosesNothingThatTheBrokerHolds(t *testing.T) {
 	s := rig.StartServices(t, nil)
 	post(t, s.Site, http.StatusCreated, hazard("moved", bologna, ""))
 	post(t, s.Site, http.StatusCreated, hazard("cancelled", bologna, ""))
-	path := filepath.Join(s.Data, store.FileName)
+	path := filepath.Join(s.Data, "stack.db")
 	before, _ := os.ReadFile(path)
 	post(t, s.Site, http.StatusOK, hazard("moved", modena, ""))
 	s.Expect(t, http.StatusOK, http.MethodDelete, "/v1/events/cancelled", "")
-	post(t, s.Site, http.StatusCreated, hazard("orphan", bologna, ""))
+	post(t, s.Site, http.StatusCreated, hazard("later", bologna, ""))
 
-	s.Processes["stack"].Kill()
-	if err := os.WriteFile(path, before, 0o600); err != nil {
-		t.Fatal(err)
-	}
-	s.Processes["stack"].Restart()
-	s.AwaitReady(t)
-	if live := listed(t, s.Site); len(live) != 1 || live["moved"]["latitude"] != bologna.Latitude {
-		t.Errorf("live: %v", live)
-	}
-	held := denms(t, subscriber(t, s.MQTT, "uper/denm/#"))
-	for _, m := range held {
-		management := m.Denm.Management
-		if moved := management.ActionId.SequenceNumber == 0; management.Termination.Present == moved || management.EventPosition.Latitude != 445003200 {
-			t.Errorf("the broker holds %+v", management)
+	for _, lose := range []func() error{func() error { return os.WriteFile(path, before, 0o600) }, func() error { return os.Remove(path) }} {
+		s.Processes["stack"].Kill()
+		if err := lose(); err != nil {
+			t.Fatal(err)
+		}
+		s.Processes["stack"].Restart()
+		s.AwaitReady(t)
+		if live := listed(t, s.Site); len(live) != 2 || live["moved"]["latitude"] != modena.Latitude || live["later"] == nil {
+			t.Errorf("live: %v", live)
 		}
 	}
-	if len(held) != 3 {
-		t.Errorf("the broker holds %d warnings, want 3", len(held))
+	s.Expect(t, http.StatusOK, http.MethodDelete, "/v1/events/later", "")
+	if live := rig.Live(t, s.MQTT); len(live) != 1 || live[0].Reference == 0 {
+		t.Errorf("vehicles get %+v", live)
 	}
 }
 

@@ -27,3 +27,16 @@ func (s *Stopwatch) Reached(due time.Duration) time.Duration {
 	s.elapsed = max(s.Elapsed(), due)
 	return s.elapsed
 }
+
+var processStart = time.Now()
+
+// Monotonic returns the time by which a clock's timers run, from some fixed
+// start. Setting the clock, either way, does not change it.
+func Monotonic(c Clock) time.Duration {
+	if v, ok := c.(*Virtual); ok {
+		v.mu.Lock()
+		defer v.mu.Unlock()
+		return v.elapsed
+	}
+	return c.Now().Sub(processStart)
+}

@@ -72,3 +72,12 @@ func Hash(secret string) string {
 	sum := sha256.Sum256([]byte(secret))
 	return hex.EncodeToString(sum[:])
 }
+
+// Names returns the names of all tokens.
+func (s *Set) Names() map[string]bool {
+	names := map[string]bool{}
+	for _, holder := range *s.byHash.Get() {
+		names[holder.Name] = true
+	}
+	return names
+}

@@ -14,7 +14,6 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/tilecast/tilecast/internal/store"
 	"github.com/tilecast/tilecast/test/rig"
 	"github.com/tilecast/tilecast/test/testenv"
 )
@@ -110,7 +109,7 @@ func TestAFullDiskAndAReadOnlyOne(t *testing.T) {
 	e.Process.Kill()
 	makeReadOnly()
 	e.Process.Restart()
-	refusesToStart(t, e.Process, store.FileName, "read-only file system")
+	refusesToStart(t, e.Process, "stack.db", "read-only file system")
 }
 
 func TestADamagedStoreIsRefusedAndLeftAlone(t *testing.T) {
@@ -118,7 +117,7 @@ func TestADamagedStoreIsRefusedAndLeftAlone(t *testing.T) {
 	e := rig.StartEdge(t)
 	e.Expect(t, http.StatusCreated, http.MethodPost, "/v1/events", report("lidar-7", 0, 600))
 	e.Process.Stop()
-	path := filepath.Join(e.Data, store.FileName)
+	path := filepath.Join(e.Data, "stack.db")
 	whole, err := os.ReadFile(path)
 	check(t, err)
 	for name, damaged := range map[string][]byte{

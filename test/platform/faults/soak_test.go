@@ -11,7 +11,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tilecast/tilecast/internal/store"
 	"github.com/tilecast/tilecast/test/rig"
 )
 
@@ -38,7 +37,7 @@ func TestSoak(t *testing.T) {
 				series[key{name, metric}] = append(series[key{name, metric}], site.Metric(metric))
 			}
 		}
-		info, err := os.Stat(filepath.Join(s.Data, store.FileName))
+		info, err := os.Stat(filepath.Join(s.Data, "stack.db"))
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -7,11 +7,18 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"go.etcd.io/bbolt"
 	"google.golang.org/protobuf/proto"
 
 	pb "github.com/tilecast/tilecast/proto"
+	"github.com/tilecast/tilecast/services/stack/internal/events"
+)
+
+var (
+	keepAll = Retention{Age: 100 * 365 * 24 * time.Hour, Bytes: 1 << 40}
+	counts  = events.Counts{StationID: 7, Next: 100, Reserved: 356}
 )
 
 func event(sequence int) *pb.Event {
@@ -21,40 +28,40 @@ func event(sequence int) *pb.Event {
 // filled returns the folder of a store with events 1 to 99.
 func filled(t *testing.T) string {
 	dir := t.TempDir()
-	f, _, err := OpenFile(dir)
+	f, _, err := OpenFile(dir, keepAll)
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer f.Close()
-	events := map[Key]*pb.Event{}
+	all := map[events.Key]*pb.Event{}
 	for i := range 100 {
-		events[KeyOf(event(i))] = event(i)
+		all[events.KeyOf(event(i))] = event(i)
 	}
-	for _, changes := range []map[Key]*pb.Event{events, {{7, 0}: nil, {7, 1}: event(1), {8, 8}: nil}} {
-		if err := f.Commit(Counts{7, 100, 356}, changes); err != nil {
+	for _, changes := range []map[events.Key]*pb.Event{all, {events.KeyOf(event(0)): nil, events.KeyOf(event(1)): event(1), {Station: 8}: nil}} {
+		if err := f.Commit(&events.Write{Counts: counts, Events: changes}); err != nil {
 			t.Fatal(err)
 		}
 	}
 	return dir
 }
 
-func whole(state State) bool {
+func whole(state events.State) bool {
 	for i, e := range state.Events {
 		if !proto.Equal(e, event(i+1)) {
 			return false
 		}
 	}
-	return len(state.Events) == 99 && state.Counts == Counts{7, 100, 356}
+	return len(state.Events) == 99 && state.Counts == counts
 }
 
 func TestAFileGivesBackWhatWasCommittedToOneStackOnly(t *testing.T) {
 	dir := filled(t)
-	f, state, err := OpenFile(dir)
+	f, state, err := OpenFile(dir, keepAll)
 	if err != nil || !whole(state) {
 		t.Fatalf("%v, %d events, %+v", err, len(state.Events), state.Counts)
 	}
 	defer f.Close()
-	if _, _, err := OpenFile(dir); err == nil || !strings.Contains(err.Error(), "in use by another stack") {
+	if _, _, err := OpenFile(dir, keepAll); err == nil || !strings.Contains(err.Error(), "in use by another stack") {
 		t.Errorf("a second stack: %v", err)
 	}
 }
@@ -75,7 +82,7 @@ func TestDamageIsRefusedByNameAndLeftUntouched(t *testing.T) {
 		if err := os.WriteFile(path, content, 0o600); err != nil {
 			t.Fatal(err)
 		}
-		f, state, err := OpenFile(filepath.Dir(path))
+		f, state, err := OpenFile(filepath.Dir(path), keepAll)
 		if err == nil { // the bit lay in unused space
 			if f.Close(); !whole(state) {
 				t.Errorf("case %d: opened, with %d events", i, len(state.Events))
@@ -100,7 +107,7 @@ func TestALaterFormatIsRefused(t *testing.T) {
 	}
 	_ = db.Update(func(tx *bbolt.Tx) error { return put(tx.Bucket(bucket), headKey, &pb.StoreHead{Format: Format + 1}) })
 	db.Close()
-	if _, _, err := OpenFile(dir); err == nil || !strings.Contains(err.Error(), "later version") {
+	if _, _, err := OpenFile(dir, keepAll); err == nil || !strings.Contains(err.Error(), "later version") {
 		t.Errorf("got %v", err)
 	}
 }
