@@ -45,7 +45,7 @@ func TestAnEventsLife(t *testing.T) {
 
 	c.Advance(20 * time.Second)
 	end, err := o.Cancel(action)
-	if err != nil || end.Denm.Situation.Present || end.Denm.Location.Present || !Expiry(end).Equal(Expiry(second)) {
+	if err != nil || end.Denm.Situation.Present || end.Denm.Location.Present || !Expiry(end).Equal(Expiry(first)) {
 		t.Fatalf("the cancellation: %v, %+v", err, end.Denm)
 	}
 	expect(t, r, end, Cancelled)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"sync"
+	"time"
 
 	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/pkg/its"
@@ -32,12 +33,31 @@ type Originator struct {
 
 	mu     sync.Mutex
 	next   uint64
-	events map[its.SequenceNumber]its.ManagementContainer
+	events map[its.SequenceNumber]originated
+}
+
+type originated struct {
+	last its.ManagementContainer
+	// until is the latest end of any revision. An update may have shortened the
+	// validity, and a receiver that missed it still needs the cancellation.
+	until time.Time
+}
+
+func (o *Originator) note(m *its.DENM) {
+	number := m.Denm.Management.ActionId.SequenceNumber
+	o.events[number] = originated{m.Denm.Management, later(o.events[number].until, Expiry(m))}
+}
+
+func later(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
 }
 
 // NewOriginator returns a table whose first sequence number is first.
 func NewOriginator(station its.StationId, first its.SequenceNumber, c clock.Clock) *Originator {
-	return &Originator{station: station, clock: clock.OrSystem(c), next: uint64(first), events: map[its.SequenceNumber]its.ManagementContainer{}}
+	return &Originator{station: station, clock: clock.OrSystem(c), next: uint64(first), events: map[its.SequenceNumber]originated{}}
 }
 
 // Trigger makes m the first DENM of a new event.
@@ -51,7 +71,7 @@ func (o *Originator) Trigger(m *its.DENM) (its.ActionId, error) {
 	o.next = count + 1
 	action := its.ActionId{OriginatingStationId: o.station, SequenceNumber: its.SequenceNumber(count)}
 	Stamp(m, o.station, action, o.clock.Now(), 0)
-	o.events[action.SequenceNumber] = m.Denm.Management
+	o.note(m)
 	return action, nil
 }
 
@@ -62,7 +82,7 @@ func (o *Originator) Update(action its.ActionId, m *its.DENM) error {
 	last, err := o.live(action)
 	if err == nil {
 		Stamp(m, o.station, action, o.clock.Now(), last.ReferenceTime)
-		o.events[action.SequenceNumber] = m.Denm.Management
+		o.note(m)
 	}
 	return err
 }
@@ -75,18 +95,17 @@ func (o *Originator) Cancel(action its.ActionId) (*its.DENM, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := Terminate(last, o.station, o.clock.Now(), last.DetectionTime.Time().Add(last.ValidityDuration.Duration()))
-	o.events[action.SequenceNumber] = m.Denm.Management
+	m := Terminate(last, o.station, o.clock.Now(), o.events[action.SequenceNumber].until)
+	o.note(m)
 	return m, nil
 }
 
 func (o *Originator) valid(number its.SequenceNumber) bool {
-	last, ok := o.events[number]
-	return ok && o.clock.Now().Before(last.DetectionTime.Time().Add(last.ValidityDuration.Duration()))
+	return o.clock.Now().Before(o.events[number].until)
 }
 
 func (o *Originator) live(action its.ActionId) (its.ManagementContainer, error) {
-	last := o.events[action.SequenceNumber]
+	last := o.events[action.SequenceNumber].last
 	if action.OriginatingStationId != o.station || !o.valid(action.SequenceNumber) || last.Termination.Present {
 		return last, fmt.Errorf("no live event %s", Key(action))
 	}

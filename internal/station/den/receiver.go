@@ -132,8 +132,9 @@ type Receiver struct {
 
 type received struct {
 	Revision
-	owner   Signer
-	until   time.Time
+	owner Signer
+	// keep is the latest end of any revision: late copies may come until then.
+	keep    time.Time
 	expired bool
 	timer   clock.Timer
 }
@@ -190,15 +191,13 @@ func (r *Receiver) receive(m *its.DENM, from Signer) (Outcome, time.Time) {
 	case held != nil && held.expired && outcome != New:
 		outcome = UnknownTermination
 	}
-	next := &received{Revision: RevisionOf(m), owner: from, until: until}
+	next := &received{Revision: RevisionOf(m), owner: from, keep: until}
 	if held != nil {
 		held.timer.Stop()
-		if next.Terminated && held.until.After(until) {
-			next.until = held.until // late copies of the event may come until then
-		}
+		next.keep = later(until, held.keep)
 	}
 	r.events[action] = next
-	next.timer = r.config.Clock.AfterFunc(next.until.Sub(now), func() { r.expire(action, next) })
+	next.timer = r.config.Clock.AfterFunc(until.Sub(now), func() { r.expire(action, next) })
 	return outcome, until
 }
 
@@ -211,7 +210,7 @@ func (r *Receiver) expire(action its.ActionId, e *received) {
 		delete(r.events, action)
 	} else if current {
 		e.expired = true
-		e.timer = r.config.Clock.AfterFunc(Tolerance, func() { r.expire(action, e) })
+		e.timer = r.config.Clock.AfterFunc(max(e.keep.Sub(r.config.Clock.Now()), 0)+Tolerance, func() { r.expire(action, e) })
 	}
 	if tell {
 		r.counts["expired"]++

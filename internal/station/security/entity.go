@@ -65,6 +65,7 @@ type Entity struct {
 	folder   atomic.Pointer[folder]
 	counters map[string]*atomic.Uint64
 	peers    *peers
+	events   ownEvents
 
 	watch       sync.Mutex // guards the rest
 	files       map[string]string

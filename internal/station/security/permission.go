@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/tilecast/tilecast/internal/station/security/ieee1609"
 	"github.com/tilecast/tilecast/pkg/btp"
@@ -93,6 +94,9 @@ type claim struct {
 	cause    its.Optional[its.CauseCodeType]
 	camBits  uint16 // bit n is camBits[n]
 	position its.Optional[geo.Position]
+	// vehicleEvent and until are the action id and the end of a DENM that is not from the roadside.
+	vehicleEvent its.Optional[its.ActionId]
+	until        time.Time
 }
 
 // claimOf reads a DENM's cause or a CAM's role, and where the message says it is.
@@ -107,6 +111,10 @@ func claimOf(psid ieee1609.Psid, message []byte) (claim, error) {
 		}
 		if denm.Denm.Situation.Present {
 			c.cause.Set(denm.Denm.Situation.Value.EventType.CcAndScc.Cause)
+		}
+		if management := &denm.Denm.Management; management.StationType != its.TrafficParticipantTypeInfrastructure {
+			c.vehicleEvent.Set(management.ActionId)
+			c.until = management.DetectionTime.Time().Add(management.ValidityDuration.Duration())
 		}
 		latitude, longitude, c.position.Present = denm.Denm.Management.EventPosition.Degrees()
 	case psidCAM:

@@ -46,7 +46,7 @@ func (e *Entity) sign(dst, body []byte, about router.Subject) ([]byte, error) {
 		claimed.position.Set(about.Position)
 	}
 	now := e.config.Clock.Now()
-	t, err := e.folder.Load().ticketFor(claimed, now, e.config.Countries)
+	t, err := e.events.ticketFor(e.folder.Load(), claimed, now, e.config.Countries)
 	if err != nil {
 		return nil, err
 	}
