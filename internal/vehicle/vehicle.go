@@ -29,6 +29,9 @@ import (
 // first fix and after its last.
 const brokerTimeout = 30 * time.Second
 
+// withdrawTimeout is how long a vehicle that stops waits for a broker that is restarting to take its cancellation.
+const withdrawTimeout = 10 * time.Second
+
 // Config says where a vehicle's positions come from, and where its warnings go.
 type Config struct {
 	Vehicle obu.Config
@@ -218,7 +221,7 @@ func (d *driver) withdraw(ctx context.Context) {
 		d.Vehicle.Log.Info("the report is not cancelled", "reason", err)
 		return
 	}
-	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	ctx, cancel := context.WithTimeout(ctx, withdrawTimeout)
 	defer cancel()
 	if d.Vehicle.Radio != "" {
 		sleep(ctx, 1200*time.Millisecond) // for one repetition

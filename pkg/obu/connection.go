@@ -20,6 +20,7 @@ type connection struct {
 	client   mqtt.Client
 	held     map[quadkey.Tile]struct{} // as the broker has confirmed
 	retrying atomic.Bool
+	resend   <-chan time.Time // when the outbox next has a DENM
 }
 
 // work does all that waits: tiles first, since a warning may hang on them.
@@ -27,6 +28,7 @@ func (c *connection) work(ctx context.Context) error {
 	for {
 		var task func() error
 		c.mu.Lock()
+		denm, due := c.outbox.next(time.Now())
 		switch {
 		case c.resync:
 			next := step{missing(c.tiles, c.held), missing(c.held, c.tiles), c.fix}
@@ -34,10 +36,12 @@ func (c *connection) work(ctx context.Context) error {
 		case len(c.steps) > 0:
 			next := c.steps[0]
 			c.steps, task = c.steps[1:], func() error { return c.apply(ctx, next) }
-		case len(c.denms) > 0:
-			packet := c.denms[0]
-			task = func() error { return c.publishDENM(ctx, packet) }
+		case denm != nil:
+			task = func() error { return c.publishDENM(ctx, denm) }
 		default:
+			if c.resend = nil; !due.IsZero() {
+				c.resend = time.After(time.Until(due))
+			}
 			if len(c.held) == len(c.tiles) && !isClosed(c.settled) {
 				close(c.settled)
 			}
@@ -113,14 +117,18 @@ func (c *connection) retryLater() {
 	})
 }
 
-func (c *connection) publishDENM(ctx context.Context, packet []byte) error {
-	if err := await(ctx, c.client.Publish(topic.Uplink, 1, false, packet)); err != nil {
+func (c *connection) publishDENM(ctx context.Context, d *ownDENM) error {
+	if packet, err := d.build(); err != nil { // as when the ticket has ended; a new one may come
+		c.counters.add("uplink_denms_unbuilt")
+		c.log.Warn("cannot send a report; trying again", "actionId", d.id, "error", err)
+	} else if err := await(ctx, c.client.Publish(topic.Uplink, 1, false, packet)); err != nil {
 		return fmt.Errorf("publishing a DENM: %w", err)
+	} else {
+		c.counters.add("uplink_denms")
 	}
-	c.counters.add("uplink_denms")
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.denms = c.denms[1:]
+	c.outbox.sent(d, time.Now(), c.resignAfter())
 	return nil
 }
 

@@ -24,8 +24,9 @@ type Hazard struct {
 	Validity time.Duration
 }
 
-// Report sends a DENM: once on the uplink, where it waits for a broker that is
-// away, and each second on the radio. The vehicle is not warned of its own hazards.
+// Report sends a DENM, and repeats it while it is valid: each second on the radio,
+// and on the uplink after each login and at least every 30 s. So do Update and
+// Cancel. The vehicle is not warned of its own hazards.
 func (v *Vehicle) Report(h Hazard) (ActionID, error) {
 	m, err := v.describe(h)
 	if err != nil {
@@ -109,20 +110,24 @@ func (v *Vehicle) send(m *its.DENM) error {
 	}
 	request := den.Broadcast(m.Denm.Management.ActionId, uper, area)
 	request.RepeatInterval, request.RepeatFor = time.Second, time.Until(den.Expiry(m))
-	if !v.station.State().Located {
-		request.Source = &area.Center // in a tunnel, it must still be able to take a warning back
+	fromHere := func() router.Request {
+		request := request
+		if !v.station.State().Located {
+			request.Source = &area.Center // in a tunnel, it must still be able to take a warning back
+		}
+		return request
 	}
 	var radioErr, uplinkErr error
 	if v.link != nil {
 		// The repetitions will get through when a radio that is down comes back.
-		if radioErr = v.station.Router.Send(request); errors.Is(radioErr, router.ErrLinkFailed) {
+		if radioErr = v.station.Router.Send(fromHere()); errors.Is(radioErr, router.ErrLinkFailed) {
 			radioErr = nil
 		}
 	}
 	if v.hasUplink() {
-		var packet []byte
-		if packet, uplinkErr = v.station.Build(request); uplinkErr == nil {
-			uplinkErr = v.session.sendDENM(packet)
+		build := func() ([]byte, error) { return v.station.Build(fromHere()) }
+		if _, uplinkErr = build(); uplinkErr == nil { // the caller must learn that no ticket permits it
+			uplinkErr = v.session.sendDENM(&ownDENM{id: actionID(m.Denm.Management.ActionId), build: build, until: den.Expiry(m)})
 		}
 	}
 	return errors.Join(radioErr, uplinkErr)

@@ -27,7 +27,6 @@ const (
 	firstRetry    = 100 * time.Millisecond
 	slowestRetry  = 2 * time.Second
 	maxSteps      = 1024
-	maxUplink     = 64
 	maxPacket     = 1 << 20
 )
 
@@ -45,7 +44,9 @@ type session struct {
 	log      *slog.Logger
 	counters *counters
 	onTile   func(TileChange)
-	wake     chan struct{}
+	// resignAfter tells how long a signature stays fresh.
+	resignAfter func() time.Duration
+	wake        chan struct{}
 
 	mu      sync.Mutex
 	tiles   map[quadkey.Tile]struct{} // once all steps are done
@@ -53,7 +54,7 @@ type session struct {
 	steps   []step
 	resync  bool // steps were forgotten: compare tiles with what the broker has
 	cam     []byte
-	denms   [][]byte
+	outbox  outbox
 	up      bool
 	settled chan struct{} // closed while the broker has confirmed everything
 }
@@ -138,15 +139,14 @@ func (s *session) sendCAM(packet []byte) {
 	s.rouse()
 }
 
-// sendDENM queues a DENM for the uplink, where it stays until the broker has acknowledged it.
-func (s *session) sendDENM(packet []byte) error {
+// sendDENM gives a DENM to the outbox.
+func (s *session) sendDENM(d *ownDENM) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if len(s.denms) == maxUplink {
+	if err := s.outbox.add(d, s.up); err != nil {
 		s.counters.add("uplink_full")
-		return fmt.Errorf("%d DENMs already wait for the broker", maxUplink)
+		return err
 	}
-	s.denms = append(s.denms, packet)
 	s.unsettle()
 	return nil
 }
@@ -230,6 +230,7 @@ func (s *session) connect(ctx context.Context) (wasUp bool, err error) {
 		}
 		select {
 		case <-s.wake:
+		case <-c.resend:
 		case <-ctx.Done():
 			return true, context.Cause(ctx)
 		}
@@ -240,6 +241,7 @@ func (s *session) setUp(up bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.up, s.resync, s.steps = up, true, nil
+	s.outbox.restart()
 	if s.cam != nil { // where the vehicle was is of no use now
 		s.counters.add("uplink_cams_superseded")
 		s.cam = nil

@@ -97,6 +97,9 @@ func New(cfg Config) (_ *Vehicle, err error) {
 	if err != nil {
 		return nil, err
 	}
+	if v.session != nil {
+		v.session.resignAfter = v.security.ResignAfter
+	}
 	own.Signer, own.Verifier, own.Strict = v.security.Signer(), v.security.Verifier(), v.security.Strict()
 	if cfg.Modem != nil {
 		v.link = modemLink{cfg.Modem}
