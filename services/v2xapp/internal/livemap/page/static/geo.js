@@ -18,7 +18,7 @@ export const wrap = (degrees) => degrees - 360 * Math.round(degrees / 360);
  * Metres in a degree east and north, on WGS84.
  * @param {number} latitude
  */
-function degreeLengths(latitude) {
+export function degreeLengths(latitude) {
   const [radius, eccentricity2] = [6378137, 0.00669438];
   const w = Math.sqrt(1 - eccentricity2 * Math.sin(latitude * RADIAN) ** 2);
   return [(RADIAN * radius * Math.cos(latitude * RADIAN)) / w, (RADIAN * radius * (1 - eccentricity2)) / w ** 3];
