@@ -15,8 +15,14 @@ type brokerCommand struct {
 	HTTP    string       `default:"127.0.0.1:8082" help:"Address of health, metrics and MQTT over WebSocket."`
 	MQTT    string       `default:"127.0.0.1:1883" help:"Address of MQTT."`
 	Login   loginFlags   `embed:""`
+	Broker  brokerFlags  `embed:""`
 	NATS    natsFlags    `embed:""`
 	Service serviceFlags `embed:""`
+}
+
+// brokerFlags are those of the broker, alone or in an edge.
+type brokerFlags struct {
+	OpenObjects bool `help:"Let clients without a token subscribe to perceived objects (cpm/#) although tokens are on."`
 }
 
 func (c *brokerCommand) Run(ctx context.Context, log *slog.Logger) error {
@@ -25,7 +31,7 @@ func (c *brokerCommand) Run(ctx context.Context, log *slog.Logger) error {
 		return err
 	}
 	return broker.Run(ctx, broker.Config{
-		HTTP: c.HTTP, MQTT: c.MQTT, TLS: c.Service.tls(), ServicePassword: c.Login.ServicePassword, Tokens: c.Login.Tokens,
+		HTTP: c.HTTP, MQTT: c.MQTT, TLS: c.Service.tls(), ServicePassword: c.Login.ServicePassword, Tokens: c.Login.Tokens, OpenObjects: c.Broker.OpenObjects,
 		NATS: c.NATS.NATS, Edge: c.NATS.EdgeName, Settings: live, Log: log,
 	})
 }

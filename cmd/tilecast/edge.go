@@ -15,6 +15,7 @@ type edgeCommand struct {
 	HTTP    string       `default:"127.0.0.1:8080" help:"Address of REST, the live map and MQTT over WebSocket."`
 	MQTT    string       `default:"127.0.0.1:1883" help:"Address of MQTT."`
 	Login   loginFlags   `embed:""`
+	Broker  brokerFlags  `embed:""`
 	Station stationFlags `embed:""`
 	App     appFlags     `embed:""`
 	Roads   roadFlags    `embed:""`
@@ -34,7 +35,7 @@ func (c *edgeCommand) Run(ctx context.Context, log *slog.Logger) error {
 	defer detach()
 	return edge.Run(ctx, edge.Config{
 		HTTP: c.HTTP, MQTT: c.MQTT, TLS: c.Service.tls(), Data: c.Station.Data,
-		ServicePassword: c.Login.ServicePassword, Tokens: c.Login.Tokens,
+		ServicePassword: c.Login.ServicePassword, Tokens: c.Login.Tokens, OpenObjects: c.Broker.OpenObjects,
 		Roads: c.Roads.Roads, RoadsRegion: c.Roads.RoadsRegion,
 		Stack: station, App: c.App.config(), Settings: live, Log: log,
 	})

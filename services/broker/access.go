@@ -1,13 +1,17 @@
 package broker
 
 import (
+	"context"
 	"crypto/subtle"
+	"slices"
 	"strings"
+	"time"
 
 	"github.com/mochi-mqtt/server/v2/packets"
 
 	"github.com/tilecast/tilecast/internal/service/token"
 	"github.com/tilecast/tilecast/internal/wire/topic"
+	"github.com/tilecast/tilecast/services/broker/internal/geocast"
 )
 
 // roleService is the role of the service login. An anonymous client has the empty role.
@@ -35,11 +39,11 @@ func (b *broker) authenticate(connect *packets.ConnectParams) (login, bool) {
 	return login{holder, hash}, ok
 }
 
-// readsAll reports whether the login may subscribe beyond the three trees.
+// readsAll reports whether the login may subscribe beyond the tiles' topics.
 func (l login) readsAll() bool { return l.Role == roleService || l.Role == token.Operator }
 
 func (l login) mayPublish(name string) bool {
-	return l.Role == roleService || l.Role == token.Vehicle && name == topic.Uplink
+	return l.Role == roleService && !isSystemTopic(name) || l.Role == token.Vehicle && name == topic.Uplink
 }
 
 // maySubscribe answers for a login that reads all. It keeps an operator out of
@@ -50,7 +54,7 @@ func (l login) maySubscribe(filter string) bool {
 		return l.readsAll()
 	}
 	_, shared, _ := strings.Cut(rest, "/")
-	return l.Role == roleService && !inTrees(shared) // a warning is for every vehicle, not one of a group
+	return l.Role == roleService && !geocast.HasPrefix(shared) // a warning is for every vehicle, not one of a group
 }
 
 // sessionID keeps each login's client ids apart, so that none can take over another's.
@@ -58,16 +62,25 @@ func (l login) sessionID(clientID string) string {
 	return string(l.Role) + "\x00" + l.Name + "\x00" + clientID
 }
 
-// maxUnsent is how many bytes may wait for a client.
-func (l login) maxUnsent() int {
-	if l.readsAll() {
-		return 4 * maxServicePacket
-	}
-	return 1 << 20
-}
+// mayPerceive reports whether a login may subscribe to perceived objects, which tell where people are.
+func (b *broker) mayPerceive(l login) bool { return l.Role != "" || b.tokens == nil || b.openObjects }
 
 // isCommand reports whether a topic asks for something to be done, which a
 // retained copy would ask for again when it is stale.
 func isCommand(name string) bool {
-	return name == topic.Geocast || name == topic.Uplink || name == topic.Data || name == topic.Query || name == topic.GNRequest
+	return slices.Contains(commands, name)
+}
+
+var commands = []string{topic.Geocast, topic.Perception, topic.Uplink, topic.StackUplink, topic.UplinkAck, topic.Data, topic.Query, topic.GNRequest}
+
+// endRevokedLogins disconnects the holders of tokens that have been removed.
+func (b *broker) endRevokedLogins(ctx context.Context) {
+	every(ctx, time.Second, func() {
+		for _, each := range b.sessions.LoggedIn() {
+			c := each.(*client)
+			if holder, _ := b.tokens.LookupHash(c.login.hash); c.login.hash != "" && holder != c.login.Holder {
+				c.Disconnect("token_revoked", packets.ErrNotAuthorized)
+			}
+		}
+	})
 }

@@ -1,6 +1,11 @@
 // Package broker is an MQTT broker that knows geography. A warning is published
 // once, with its area, and reaches every client whose tiles touch that area, at
 // any zoom, now or when it subscribes later.
+//
+// internal/geocast decides who gets what, and internal/conn writes it. This
+// package joins them to mochi, which speaks MQTT, and to the other replicas. A
+// connection begins in listen.go, its packets pass hooks.go, and go on to
+// subscribe.go or route.go.
 package broker
 
 import (
@@ -12,11 +17,9 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"sync"
 	"time"
 
 	mqtt "github.com/mochi-mqtt/server/v2"
-	"github.com/mochi-mqtt/server/v2/packets"
 	"golang.org/x/time/rate"
 
 	"github.com/tilecast/tilecast/internal/host/clock"
@@ -24,6 +27,8 @@ import (
 	"github.com/tilecast/tilecast/internal/service/settings"
 	"github.com/tilecast/tilecast/internal/service/token"
 	"github.com/tilecast/tilecast/internal/service/web"
+	"github.com/tilecast/tilecast/services/broker/internal/conn"
+	"github.com/tilecast/tilecast/services/broker/internal/geocast"
 )
 
 // Config is what a broker needs.
@@ -37,6 +42,8 @@ type Config struct {
 	ServicePassword string
 	// Tokens is the token file, if any.
 	Tokens string
+	// OpenObjects lets clients without a token subscribe to perceived objects although tokens are on.
+	OpenObjects bool
 	// NATS, where set, joins this broker to the other replicas of the edge named Edge.
 	NATS, Edge string
 
@@ -57,13 +64,14 @@ type broker struct {
 	forVehicles, forServices *mqtt.Server
 
 	name     string // random, to tell replicas apart
-	hub      hub
-	sessions sessions
+	rules    rules
+	conns    *conn.Server
+	sessions *conn.Sessions
 	replicas *replicas
-	writing  sync.WaitGroup
 
 	servicePassword string // hashed
 	tokens          *token.Set
+	openObjects     bool
 	settings        *settings.Live
 	clock           clock.Clock
 	metrics         *metrics
@@ -96,16 +104,22 @@ func Run(ctx context.Context, cfg Config) error {
 		return err
 	}
 	defer b.forVehicles.Close()
-	if b.replicas, err = joinReplicas(b, cfg); err != nil {
+	if err := b.joinReplicas(cfg); err != nil {
 		return err
 	}
 	defer b.replicas.leave()
-	defer b.writing.Wait()
-	defer b.sessions.stop()
+	defer b.conns.Wait()
+	defer b.sessions.Stop()
+	defer b.startTicks()()
 
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	go b.endRevokedLogins(ctx)
+	if b.tokens != nil {
+		go b.endRevokedLogins(ctx)
+	}
+	if most := b.settings.Get().MaxConnections; b.sessions.Limit(most) < most {
+		b.log.Info("the limit on open files allows fewer connections than --max-connections", "connections", b.sessions.Limit(most))
+	}
 	go b.accept(listener, secure, false)
 	if cfg.Local != nil {
 		defer cfg.Local.Close()
@@ -114,22 +128,25 @@ func Run(ctx context.Context, cfg Config) error {
 	b.log.Info("listening", "mqtt", listener.Addr().String())
 	return web.Host(ctx, web.Config{Addr: cfg.HTTP, TLS: cfg.TLS, Log: b.log, Shared: cfg.Shared}, web.Service{
 		Name: "broker", Handler: http.HandlerFunc(b.serveWebSocket), Prefixes: []string{"/mqtt"},
-		Ready: b.replicas.ready, Metrics: b.metrics.registry,
+		Ready: b.ready, Metrics: b.metrics.registry,
 	})
 }
 
 func newBroker(cfg Config) (*broker, error) {
 	b := &broker{
 		name:            rand.Text()[:8],
-		sessions:        sessions{all: map[*client]string{}, byID: map[string]*client{}},
+		sessions:        conn.NewSessions(),
+		openObjects:     cfg.OpenObjects,
 		servicePassword: token.Hash(cfg.ServicePassword),
 		settings:        cfg.Settings,
 		clock:           clock.OrSystem(cfg.Clock),
 		log:             web.Logger(cfg.Log).With("service", "broker"),
 		complain:        rate.Sometimes{First: 10, Interval: time.Second},
 	}
-	b.hub.clock, b.hub.warnings = b.clock, map[string]*warning{}
+	b.rules.replica, b.rules.started = geocast.New(geocast.Limits{}, cfg.NATS != ""), b.clock.Now()
+	b.conns = &conn.Server{Clock: b.clock, Disconnected: b.disconnected}
 	b.metrics = newMetrics(b)
+	b.conns.Dropped = b.metrics.drop
 	var err error
 	if b.tokens, err = token.Open(cfg.Tokens, b.log); err != nil {
 		return nil, err
@@ -157,30 +174,20 @@ func mochiOptions(packet uint32, queue int32, buffer int) *mqtt.Options {
 }
 
 // disconnected counts a connection that the broker ended.
-func (b *broker) disconnected(c *client, why reason) {
+func (b *broker) disconnected(c *conn.Conn, why geocast.Reason) {
 	b.metrics.disconnected.WithLabelValues(string(why)).Inc()
 	if why != "shutdown" {
 		go b.complain.Do(func() { b.log.Warn("client disconnected", "reason", why, "address", c.RemoteAddr().String()) })
 	}
 }
 
-func (b *broker) endRevokedLogins(ctx context.Context) {
-	if b.tokens == nil {
-		return
-	}
-	for tick := time.Tick(time.Second); ; {
+// every calls f at once and then at each interval, until ctx ends.
+func every(ctx context.Context, interval time.Duration, f func()) {
+	for tick := time.Tick(interval); ctx.Err() == nil; {
+		f()
 		select {
 		case <-ctx.Done():
-			return
 		case <-tick:
-		}
-		for _, c := range b.sessions.loggedIn() {
-			if c.login.hash == "" {
-				continue
-			}
-			if holder, _ := b.tokens.LookupHash(c.login.hash); holder != c.login.Holder {
-				c.kick("token_revoked", packets.ErrNotAuthorized)
-			}
 		}
 	}
 }

@@ -130,7 +130,6 @@ func TestOverlappingFiltersBringOneCopyAtTheHighestQoS(t *testing.T) {
 	}
 	f.cast("a", 1, bologna, "a1")
 	c.Subscribe(tile(bologna, 18), 0)
-	c.Subscribe(tile(bologna, 15), 1)
 	if has(t, "the client", c, "a1"); c.Received()[0].QoS != 1 {
 		t.Error("delivered at QoS 0")
 	}

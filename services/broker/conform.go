@@ -15,7 +15,7 @@ import (
 // emptyWill stands in for an empty will, which MQTT allows and mochi refuses.
 var emptyWill = []byte{0}
 
-// conformPacket mends a packet before mochi acts on it.
+// conformPacket corrects a packet before mochi acts on it.
 func conformPacket(pk *packets.Packet) {
 	switch connect := &pk.Connect; pk.FixedHeader.Type {
 	case packets.Connect:
@@ -28,7 +28,7 @@ func conformPacket(pk *packets.Packet) {
 	}
 }
 
-// conformSession mends what mochi has made of a CONNECT.
+// conformSession corrects what mochi has made of a CONNECT.
 func conformSession(cl *mqtt.Client) {
 	will := &cl.Properties.Will
 	if len(will.Payload) == 1 && &will.Payload[0] == &emptyWill[0] {
@@ -65,8 +65,8 @@ func isLasting(cl *mqtt.Client) bool {
 func (b *broker) establish(server *mqtt.Server, c *client) (err error) {
 	defer func() {
 		err = malformed(recover(), err)
-		b.hub.detach(c)
-		if cl, ok := server.Clients.Get(b.sessions.id(c)); ok && clientOf(cl) == c && !isLasting(cl) {
+		b.detach(c)
+		if cl, ok := server.Clients.Get(c.ID()); ok && clientOf(cl) == c && !isLasting(cl) {
 			server.UnsubscribeClient(cl)
 			server.Clients.Delete(cl.ID)
 		}

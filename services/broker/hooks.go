@@ -1,14 +1,18 @@
 package broker
 
 import (
+	"errors"
 	"slices"
 
 	mqtt "github.com/mochi-mqtt/server/v2"
 	"github.com/mochi-mqtt/server/v2/packets"
+
+	"github.com/tilecast/tilecast/services/broker/internal/conn"
+	"github.com/tilecast/tilecast/services/broker/internal/geocast"
 )
 
-// hooks joins mochi, which speaks MQTT and routes ordinary topics, to the hub,
-// which routes the three trees.
+// hooks joins mochi, which speaks MQTT and routes ordinary topics, to package
+// geocast, which routes the tiles' topics.
 type hooks struct {
 	mqtt.HookBase
 	*broker
@@ -45,13 +49,14 @@ func (h *hooks) OnConnect(cl *mqtt.Client, pk packets.Packet) error {
 	} else if isCommand(will.TopicName) {
 		will.Retain = false
 	}
-	h.sessions.claim(c, cl.ID)
+	h.sessions.Claim(c.Conn, cl.ID)
 
 	if kept, ok := h.forVehicles.Clients.Get(cl.ID); ok {
 		if last := clientOf(kept); !pk.Connect.Clean {
-			c.resumed = slices.Concat(last.filters, last.resumed) // the last connection may have ended before it took them up
+			c.kept = last.kept
+			c.Resume(last.Conn)
 		}
-	} else if h.forVehicles.Clients.Len() >= 2*h.settings.Get().MaxConnections+serviceReserve && isLasting(cl) {
+	} else if h.forVehicles.Clients.Len() >= 2*h.settings.Get().MaxConnections+conn.LoginReserve && isLasting(cl) {
 		cl.Properties.Clean, cl.Properties.Props.SessionExpiryInterval = true, 0
 		h.metrics.refuse("max_sessions")
 	}
@@ -62,16 +67,12 @@ func (h *hooks) OnConnect(cl *mqtt.Client, pk packets.Packet) error {
 // comes as live warnings, not as a backlog that may be stale.
 func (h *hooks) OnSessionEstablished(cl *mqtt.Client, _ packets.Packet) {
 	c := clientOf(cl)
-	for _, f := range c.resumed {
-		h.hub.subscribe(c, f, parseFilter(f.name), len(c.resumed))
-	}
-	if c.resumed != nil {
-		c.resumed = nil
-		h.flush([]*client{c})
-	}
+	h.apply(func(r *geocast.Replica, now geocast.Time) geocast.Output { return r.Resume(&c.subscriber, c.kept, now) })
+	c.kept = nil
+	c.Flush()
 }
 
-func (h *hooks) OnDisconnect(cl *mqtt.Client, _ error, _ bool) { h.hub.detach(clientOf(cl)) }
+func (h *hooks) OnDisconnect(cl *mqtt.Client, _ error, _ bool) { h.detach(clientOf(cl)) }
 
 // OnClientExpired removes the subscriptions that mochi would leave behind.
 func (h *hooks) OnClientExpired(cl *mqtt.Client) { h.forVehicles.UnsubscribeClient(cl) }
@@ -99,11 +100,13 @@ var handled = packets.Packet{FixedHeader: packets.FixedHeader{Type: packets.Puba
 func (h *hooks) OnPacketRead(cl *mqtt.Client, pk packets.Packet) (packets.Packet, error) {
 	c := clientOf(cl)
 	conformPacket(&pk)
+	for i := 0; c.bridge && i < len(pk.Filters); i++ { // what a bridge asks for by its protocol version
+		pk.Filters[i].NoLocal, pk.Filters[i].RetainAsPublished = true, true
+	}
 	switch kind := pk.FixedHeader.Type; {
 	case kind == packets.Publish && isSystemTopic(pk.TopicName):
-		h.metrics.refuse("publish_not_allowed")
-		c.kick("system_topic", packets.ErrNotAuthorized)
-	case kind == packets.Puback && c.acknowledge(pk.PacketID):
+		h.discardSystemPublish(c, &pk)
+	case kind == packets.Puback && c.Acknowledge(pk.PacketID):
 	case c.login.readsAll():
 		return pk, nil
 	case kind == packets.Subscribe && pk.SubscribeValidate() == packets.CodeSuccess:
@@ -114,6 +117,24 @@ func (h *hooks) OnPacketRead(cl *mqtt.Client, pk packets.Packet) (packets.Packet
 		return pk, nil
 	}
 	return handled, nil
+}
+
+// discardSystemPublish answers a publish under $SYS, which mochi would not. It
+// is no reason to disconnect: a Mosquitto bridge publishes its state there.
+func (b *broker) discardSystemPublish(c *client, pk *packets.Packet) {
+	b.metrics.refuse("system_topic")
+	if pk.FixedHeader.Qos == 0 {
+		return
+	}
+	ack := []byte{packets.Puback << 4, 2, byte(pk.PacketID >> 8), byte(pk.PacketID)}
+	if pk.FixedHeader.Qos == 2 {
+		ack[0] = packets.Pubrec << 4
+	}
+	if c.Version() == 5 {
+		ack[1]++
+		ack = append(ack, packets.ErrNotAuthorized.Code)
+	}
+	_, _ = c.Write(ack)
 }
 
 // OnPacketEncode states the limits that mochi enforces but does not announce.
@@ -128,22 +149,23 @@ func (*hooks) OnPacketEncode(cl *mqtt.Client, pk packets.Packet) packets.Packet 
 }
 
 // OnSubscribed adds the filters of a login that reads all, which mochi has
-// granted, to the hub as well. mochi sends codes in the SUBACK.
+// granted, to package geocast as well. mochi sends codes in the SUBACK.
 func (h *hooks) OnSubscribed(cl *mqtt.Client, pk packets.Packet, codes []byte) {
 	c := clientOf(cl)
-	c.hold()
+	c.Hold()
 	for i, s := range pk.Filters {
-		if patterns := parseFilter(s.Filter); len(patterns) > 0 && codes[i] < packets.ErrUnspecifiedError.Code {
-			if code := h.subscribe(c, s, patterns); code >= packets.ErrUnspecifiedError.Code {
-				codes[i] = code
-			}
+		if codes[i] >= packets.ErrUnspecifiedError.Code {
+			continue
+		}
+		if why := h.subscribe(c, s); why != "" && why != geocast.NoTile {
+			codes[i] = h.refuseFilter(c, why)
 		}
 	}
 }
 
 func (*hooks) OnPacketProcessed(cl *mqtt.Client, pk packets.Packet, _ error) {
 	if pk.FixedHeader.Type == packets.Subscribe {
-		clientOf(cl).release(nil)
+		clientOf(cl).Release(nil)
 	}
 }
 
@@ -152,7 +174,7 @@ func (h *hooks) OnUnsubscribed(cl *mqtt.Client, pk packets.Packet) {
 		return // mochi's own clean-up of a client that is detached already
 	}
 	for _, s := range pk.Filters {
-		h.hub.unsubscribe(clientOf(cl), s.Filter)
+		h.unsubscribe(clientOf(cl), s.Filter)
 	}
 }
 
@@ -162,25 +184,25 @@ func (h *hooks) OnPublish(cl *mqtt.Client, pk packets.Packet) (packets.Packet, e
 	case c == nil:
 	case pk.TopicName == "" || !c.login.mayPublish(pk.TopicName):
 		h.metrics.refuse("publish_not_allowed")
-		c.kick("unknown_topic_alias", packets.ErrTopicAliasInvalid)
+		c.Disconnect("unknown_topic_alias", packets.ErrTopicAliasInvalid)
 		return pk, packets.ErrRejectPacket
-	case c.uplink != nil && !c.uplink.AllowN(h.clock.Now(), 1):
-		h.metrics.drop("uplink_rate")
-		return pk, packets.CodeSuccessIgnore
 	}
 	if isCommand(pk.TopicName) {
 		pk.FixedHeader.Retain = false
 	}
-	if !h.route(c, &pk) {
-		return pk, packets.CodeSuccessIgnore
+	switch err := h.route(c, &pk); {
+	case err == nil:
+		return pk, nil
+	case errors.Is(err, packets.ErrQuotaExceeded) && c != nil && c.Version() == 5 && pk.FixedHeader.Qos == 1:
+		return pk, err // mochi tells it in the PUBACK
 	}
-	return pk, nil
+	return pk, packets.CodeSuccessIgnore
 }
 
 // OnWillSent routes a will as OnPublish does a message.
-func (h *hooks) OnWillSent(cl *mqtt.Client, pk packets.Packet) { h.route(clientOf(cl), &pk) }
+func (h *hooks) OnWillSent(cl *mqtt.Client, pk packets.Packet) { _ = h.route(clientOf(cl), &pk) }
 
 // OnPublishDropped turns mochi's silent loss into a disconnection.
 func (*hooks) OnPublishDropped(cl *mqtt.Client, _ packets.Packet) {
-	clientOf(cl).kick("slow_backlog", packets.ErrQuotaExceeded)
+	clientOf(cl).Disconnect("slow_backlog", packets.ErrQuotaExceeded)
 }

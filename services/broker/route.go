@@ -3,101 +3,162 @@ package broker
 import (
 	"bytes"
 	"encoding/binary"
-	"errors"
 	"time"
 
 	"github.com/mochi-mqtt/server/v2/packets"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tilecast/tilecast/internal/wire/topic"
-	"github.com/tilecast/tilecast/pkg/quadkey"
 	pb "github.com/tilecast/tilecast/proto"
+	"github.com/tilecast/tilecast/services/broker/internal/geocast"
 )
 
-// route acts on an allowed publish, and reports whether mochi should pass it on
-// to ordinary subscribers too. from is nil for one from another replica.
-func (b *broker) route(from *client, pk *packets.Packet) bool {
-	if pk.TopicName == topic.Geocast {
-		if from != nil && b.geocast(pk.Payload) {
-			b.replicas.shareGeocast(pk.Payload)
-		}
-		return true
-	}
-	if from != nil {
-		b.replicas.sharePublish(pk)
-	}
-	if pk.TopicName == topic.StatusAsk {
+// route acts on an allowed publish. With nil, mochi passes it on to ordinary
+// subscribers too. from is nil for one from another replica, or from this one itself.
+func (b *broker) route(from *client, pk *packets.Packet) error {
+	switch name := pk.TopicName; {
+	case name == topic.Geocast && from != nil:
+		b.onGeocast(pk.Payload)
+		return nil
+	case name == topic.Uplink && from != nil:
+		return b.onUplink(from, pk)
+	case name == topic.Perception:
+		b.onPerception(pk.Payload)
+	case name == topic.UplinkAck:
+		b.onUplinkAck(pk.Payload)
+	case name == topic.StatusAsk:
 		go b.publishStatus()
 	}
-	if !inTrees(pk.TopicName) {
-		return true
+	if from != nil {
+		b.replicas.share(sharedForm(pk))
+	}
+	if !geocast.HasPrefix(pk.TopicName) {
+		return nil
 	}
 	b.publishOnTile(from, pk)
-	return false
+	return packets.CodeSuccessIgnore
 }
 
-// geocast delivers a geocast, and reports whether the broker took it.
-func (b *broker) geocast(wire []byte) bool {
-	var g pb.Geocast
-	var w *warning
-	settings := b.settings.Get()
-	err := proto.Unmarshal(wire, &g)
-	switch {
-	case err != nil:
-	case g.GetKey() != "":
-		w, err = newWarning(&g, wire, settings.Zoom)
-	case g.GetTerm() == 0:
-		err = errors.New("key: missing")
-	default:
-		b.hub.announce(g.GetTerm())
-		return true
+// publishHere sends a message of the broker's own to this replica's subscribers.
+func (b *broker) publishHere(name string, payload []byte) {
+	if err := b.forServices.Publish(name, payload, false, 0); err != nil {
+		b.metrics.drop("invalid_topic")
 	}
-	if err != nil {
-		b.metrics.drop("invalid_geocast")
-		b.complain.Do(func() { b.log.Warn("geocast refused", "key", g.GetKey(), "event", g.GetId(), "error", err) })
-		return false
+}
+
+func (b *broker) publishEverywhere(name string, payload []byte) {
+	b.replicas.share(&pb.SharedPublish{Topic: name, Payload: payload})
+	b.publishHere(name, payload)
+}
+
+// onGeocast takes what a stack has published, and answers it.
+func (b *broker) onGeocast(wire []byte) {
+	g, out := b.takeGeocast(wire, (*geocast.Replica).FromStack)
+	if out.Share != nil {
+		b.replicas.shareGeocast(wire)
 	}
-	// The stack holds to the limit itself. The room above it is for warnings
-	// that the stack has just let go and the broker has not.
-	clients, why := b.hub.geocast(w, g.GetTerm(), 2*settings.MaxEvents)
-	if why != "" {
-		b.metrics.drop(why)
-		b.log.Debug("geocast ignored", "key", g.GetKey(), "event", g.GetId(), "reason", why)
-		return false
+	if out.Receipt != nil {
+		receipt, _ := proto.Marshal(out.Receipt)
+		b.publishHere(topic.ReceiptPrefix+g.GetSender(), receipt)
 	}
-	b.fanOut(clients, func() {
+}
+
+// takeGeocast gives a geocast to the rules, by the call that says where it is from, and delivers it.
+func (b *broker) takeGeocast(wire []byte, from func(*geocast.Replica, *pb.Geocast, geocast.Time) geocast.Output) (*pb.Geocast, geocast.Output) {
+	g := new(pb.Geocast)
+	out := geocast.Output{Refusal: geocast.InvalidGeocast, Err: proto.Unmarshal(wire, g)}
+	if out.Err == nil {
+		out = b.apply(func(r *geocast.Replica, now geocast.Time) geocast.Output { return from(r, g, now) })
+	}
+	if b.refused(out, "key", g.GetKey(), "event", g.GetId()) || g.GetKey() == "" {
+		return g, out
+	}
+	deliveries := len(out.Deliveries)
+	b.conns.FanOut(out.Deliveries, func() {
 		b.metrics.geocasts.Inc()
 		if g.GetReportedAt() == 0 {
 			return
 		}
 		latency := b.clock.Now().Sub(time.UnixMicro(g.GetReportedAt()))
 		b.metrics.latency.Observe(max(latency, 0).Seconds())
-		b.log.Info("geocast", "event", g.GetId(), "key", g.GetKey(), "revision", g.GetRevision(), "clients", len(clients))
+		b.log.Info("geocast", "event", g.GetId(), "key", g.GetKey(), "revision", g.GetRevision(), "clients", deliveries)
 	})
+	return g, out
+}
+
+// refused counts and logs a message that the rules did not take, and reports whether it is one.
+func (b *broker) refused(out geocast.Output, about ...any) bool {
+	if out.Refusal == "" {
+		return false
+	}
+	b.metrics.drop(out.Refusal)
+	if about = append(about, "reason", out.Refusal); out.Err != nil {
+		b.complain.Do(func() { b.log.Warn("message refused", append(about, "error", out.Err)...) })
+	} else {
+		b.log.Debug("message ignored", about...)
+	}
 	return true
+}
+
+func (b *broker) onPerception(wire []byte) {
+	var p pb.Perception
+	out := geocast.Output{Refusal: geocast.InvalidPerception, Err: proto.Unmarshal(wire, &p)}
+	if out.Err == nil {
+		out = b.apply(func(r *geocast.Replica, now geocast.Time) geocast.Output { return r.Perceive(&p, now) })
+	}
+	b.refused(out, "source", p.GetSource())
+	b.conns.FanOut(out.Deliveries, func() {})
+}
+
+// onUplink passes a vehicle's packet on twice: with its token's name to the
+// stack, and as it is to the subscribers of "uplink", as older stacks are.
+func (b *broker) onUplink(from *client, pk *packets.Packet) error {
+	if from.uplink != nil && !from.uplink.AllowN(b.clock.Now(), 1) {
+		b.metrics.drop(geocast.UplinkRate)
+		return packets.ErrQuotaExceeded
+	}
+	shared := sharedForm(pk)
+	if shared.Token = from.login.Name; !b.takeUplink(shared) {
+		return packets.ErrQuotaExceeded
+	}
+	b.replicas.share(shared)
+	return nil
+}
+
+// takeUplink reports whether a packet is within its token's quota. Every replica
+// takes each packet, so the quota holds for the edge, and each holds the DENMs.
+func (b *broker) takeUplink(p *pb.SharedPublish) bool {
+	out := b.apply(func(r *geocast.Replica, now geocast.Time) geocast.Output {
+		return r.FromVehicle(p.GetToken(), p.GetPayload(), now)
+	})
+	for _, u := range out.Uplinks {
+		wire, _ := proto.Marshal(u)
+		b.publishHere(topic.StackUplink, wire)
+	}
+	return !b.refused(out, "token", p.GetToken())
+}
+
+func (b *broker) onUplinkAck(wire []byte) {
+	var ack pb.UplinkAck
+	if err := proto.Unmarshal(wire, &ack); err != nil {
+		b.refused(geocast.Output{Refusal: "invalid_uplink_ack", Err: err})
+		return
+	}
+	b.withRules(func(r *geocast.Replica) { r.Acknowledge(&ack) })
 }
 
 // publishOnTile delivers a plain publish to the subscribers of every tile that overlaps its own.
 func (b *broker) publishOnTile(from *client, pk *packets.Packet) {
-	p, ok := parseTopic(pk.TopicName)
-	if !ok {
-		b.metrics.drop("not_a_tile")
-		return
+	p := geocast.Plain{
+		Topic: pk.TopicName, Payload: pk.Payload, Properties: forwardedProperties(pk), QoS: pk.FixedHeader.Qos, Retain: pk.FixedHeader.Retain,
+		Lifetime: time.Duration(pk.Properties.MessageExpiryInterval) * time.Second,
 	}
-	where := footprint{quadkey.RegionOfTiles([]quadkey.Tile{p.tile})}
-	m := &message{
-		sent: where, replayed: where, home: p.tile, qos: min(pk.FixedHeader.Qos, 1),
-		plain: true, retained: pk.FixedHeader.Retain, properties: forwardedProperties(pk),
+	if from != nil {
+		p.From = &from.subscriber
 	}
-	m.payloads[p.tree] = append([]byte{}, pk.Payload...)
-	if seconds := pk.Properties.MessageExpiryInterval; seconds > 0 {
-		m.expiry = b.clock.Now().Add(time.Duration(seconds) * time.Second)
-	}
-	clients, why := b.hub.publish(pk.TopicName, m, from, len(pk.Payload) == 0, 2*b.settings.Get().MaxEvents)
-	if why != "" {
-		b.metrics.drop(why)
-	}
-	b.fanOut(clients, func() {})
+	out := b.apply(func(r *geocast.Replica, now geocast.Time) geocast.Output { return r.Publish(p, now) })
+	b.refused(out, "topic", pk.TopicName)
+	b.conns.FanOut(out.Deliveries, func() {})
 }
 
 // forwardedProperties encodes those that a broker passes on unchanged (MQTT 5, 3.3.2.3).

@@ -3,10 +3,8 @@ package broker
 import (
 	"encoding/json"
 
-	"github.com/mochi-mqtt/server/v2/packets"
-
 	"github.com/tilecast/tilecast/internal/wire/topic"
-	"github.com/tilecast/tilecast/pkg/quadkey"
+	"github.com/tilecast/tilecast/services/broker/internal/geocast"
 )
 
 // maxStatusTiles keeps a status within what NATS carries between replicas.
@@ -21,28 +19,8 @@ type status struct {
 }
 
 func (b *broker) publishStatus() {
-	s := status{Replica: b.name, Clients: b.sessions.vehicles(), Tiles: map[string]int{}}
-	b.hub.mu.Lock()
-	b.hub.root.census(quadkey.Tile{}, s.Tiles)
-	b.hub.mu.Unlock()
+	s := status{Replica: b.name, Clients: b.sessions.Vehicles()}
+	b.withRules(func(r *geocast.Replica) { s.Tiles = r.Census(maxStatusTiles) })
 	payload, _ := json.Marshal(s)
-	b.replicas.sharePublish(&packets.Packet{TopicName: topic.StatusBroker, Payload: payload})
-	_ = b.forServices.Publish(topic.StatusBroker, payload, false, 0)
-}
-
-func (n *node) census(t quadkey.Tile, tiles map[string]int) {
-	vehicles := 0
-	for _, s := range n.subscriptions {
-		if s.rest == "" {
-			vehicles++
-		}
-	}
-	if vehicles > 0 && t.Z > 0 {
-		tiles[t.String()] = vehicles
-	}
-	for digit, child := range n.children {
-		if child != nil && child.subscriptionsBelow > 0 && len(tiles) < maxStatusTiles {
-			child.census(t.Child(digit), tiles)
-		}
-	}
+	b.publishEverywhere(topic.StatusBroker, payload)
 }

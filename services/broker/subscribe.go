@@ -6,79 +6,91 @@ import (
 	"time"
 
 	"github.com/mochi-mqtt/server/v2/packets"
+
+	"github.com/tilecast/tilecast/services/broker/internal/geocast"
 )
 
-// costlySubscribe is the time in the hub past which a client is made to rest
+// costlySubscribe is the time for one filter past which its client must wait
 // four times as long, so that wide filters cannot keep warnings waiting.
 const costlySubscribe = time.Millisecond
 
-// subscribeVehicle answers the SUBSCRIBE of a client that may read the three trees alone.
+// tokenRequired is the reason for an anonymous client's filter on perceived objects.
+const tokenRequired geocast.Reason = "token_required"
+
+// subscribeVehicle answers the SUBSCRIBE of a client that may read the tiles' topics alone.
 func (b *broker) subscribeVehicle(c *client, packetID uint16, filters packets.Subscriptions) {
 	codes := make([]byte, len(filters))
-	c.hold()
-	var rest time.Duration
+	c.Hold()
+	var wait time.Duration
 	for i, s := range filters {
-		patterns := parseFilter(s.Filter)
-		if len(patterns) == 0 {
-			codes[i] = c.failure(packets.ErrNotAuthorized)
-			b.metrics.refuse("subscribe_not_allowed")
-			continue
-		}
-		time.Sleep(rest)
+		time.Sleep(wait)
 		start := time.Now()
-		codes[i], rest = b.subscribe(c, s, patterns), 0
-		if cost := time.Since(start); cost > costlySubscribe && (patterns[0].tile.Z < wideZoom || searches(patterns)) {
-			rest = 4 * cost
+		codes[i], wait = min(s.Qos, 1), 0
+		if why := b.subscribe(c, s); why != "" {
+			codes[i] = b.refuseFilter(c, why)
+		}
+		if cost := time.Since(start); cost > costlySubscribe && geocast.IsWide(s.Filter) {
+			wait = 4 * cost
 		}
 	}
-	c.release(c.ack(packets.Suback, packetID, codes))
-	time.Sleep(rest)
+	c.Release(c.ack(packets.Suback, packetID, codes))
+	time.Sleep(wait)
 }
 
-// wideZoom is the zoom of a city; a filter above it may bring very many warnings.
-const wideZoom = 12
+// subscribe adds a filter and queues the live warnings that it brings, or says why not.
+func (b *broker) subscribe(c *client, s packets.Subscription) geocast.Reason {
+	if !b.mayPerceive(c.login) && geocast.NamesObjects(s.Filter) {
+		return tokenRequired
+	}
+	f := geocast.Filter{
+		Name:       strings.Clone(s.Filter), // mochi's string would keep the whole packet
+		Identifier: s.Identifier, QoS: min(s.Qos, 1),
+		NoLocal: s.NoLocal, RetainAsPublished: s.RetainAsPublished, RetainHandling: s.RetainHandling,
+	}
+	return b.apply(func(r *geocast.Replica, now geocast.Time) geocast.Output { return r.Subscribe(&c.subscriber, f, now) }).Refusal
+}
 
-// subscribe returns the SUBACK's code for one filter.
-func (b *broker) subscribe(c *client, s packets.Subscription, patterns []pattern) byte {
-	f := &filter{
-		name:       strings.Clone(s.Filter), // mochi's string would keep the whole packet
-		identifier: s.Identifier, qos: min(s.Qos, 1),
-		noLocal: s.NoLocal, retainAsPublished: s.RetainAsPublished, skipRetained: s.RetainHandling == 2,
+// refuseFilter counts a refusal, and returns a code for it that the client's version of MQTT knows.
+func (b *broker) refuseFilter(c *client, why geocast.Reason) byte {
+	b.metrics.refuse(why)
+	switch {
+	case c.Version() < 5:
+		return packets.ErrUnspecifiedError.Code
+	case why == geocast.NoTile || why == tokenRequired:
+		return packets.ErrNotAuthorized.Code
 	}
-	granted := f.qos
-	if why := b.hub.subscribe(c, f, patterns, b.settings.Get().MaxFilters); why != "" {
-		b.metrics.refuse(why)
-		return c.failure(packets.ErrQuotaExceeded)
-	}
-	return granted
+	return packets.ErrQuotaExceeded.Code
+}
+
+// unsubscribe reports whether the client held the filter.
+func (b *broker) unsubscribe(c *client, filter string) (held bool) {
+	b.withRules(func(r *geocast.Replica) { held = r.Unsubscribe(&c.subscriber, filter) })
+	return held
+}
+
+// detach ends a client's subscriptions, and keeps its filters for a session that is resumed.
+func (b *broker) detach(c *client) {
+	b.withRules(func(r *geocast.Replica) { c.kept = append(c.kept, r.Detach(&c.subscriber)...) })
 }
 
 func (b *broker) unsubscribeVehicle(c *client, packetID uint16, filters packets.Subscriptions) {
 	var codes []byte
 	for _, s := range filters {
 		code := packets.CodeSuccess
-		if !b.hub.unsubscribe(c, s.Filter) {
+		if !b.unsubscribe(c, s.Filter) {
 			code = packets.CodeNoSubscriptionExisted
 		}
-		if c.version == 5 {
+		if c.Version() == 5 {
 			codes = append(codes, code.Code)
 		}
 	}
 	_, _ = c.Write(c.ack(packets.Unsuback, packetID, codes))
 }
 
-// failure returns a code that the client's version of MQTT knows.
-func (c *client) failure(code packets.Code) byte {
-	if c.version < 5 {
-		return packets.ErrUnspecifiedError.Code
-	}
-	return code.Code
-}
-
 // ack returns a SUBACK or UNSUBACK.
 func (c *client) ack(kind byte, packetID uint16, codes []byte) []byte {
 	var properties []byte
-	if c.version == 5 {
+	if c.Version() == 5 {
 		properties = []byte{0}
 	}
 	b := append(make([]byte, 0, 8+len(codes)), kind<<4)

@@ -39,6 +39,8 @@ type Config struct {
 	ServicePassword string
 	// Tokens is the token file. Without one, HTTP must be loopback.
 	Tokens string
+	// OpenObjects lets clients without a token subscribe to perceived objects.
+	OpenObjects bool
 	// Roads and RoadsRegion are the geoservice's.
 	Roads, RoadsRegion string
 
@@ -76,7 +78,7 @@ func Run(ctx context.Context, cfg Config) (err error) {
 
 	b := broker.Config{
 		Shared: site, Listener: mqtt, TLS: cfg.TLS, ServicePassword: cfg.ServicePassword, Tokens: cfg.Tokens,
-		NATS: cfg.Stack.NATS, Edge: cfg.Stack.Edge, Settings: cfg.Settings, Clock: cfg.Clock, Log: cfg.Log,
+		OpenObjects: cfg.OpenObjects, NATS: cfg.Stack.NATS, Edge: cfg.Stack.Edge, Settings: cfg.Settings, Clock: cfg.Clock, Log: cfg.Log,
 	}
 	g := geoservice.Config{Shared: site, Roads: cfg.Roads, RoadsRegion: cfg.RoadsRegion, Settings: cfg.Settings, Log: cfg.Log}
 	brokerURL, geoserviceURL := "mqtt://"+dialable(mqtt.Addr()), "http://"+dialable(site.Addr())

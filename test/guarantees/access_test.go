@@ -191,8 +191,8 @@ func TestEachRolePublishing(t *testing.T) {
 			})
 			sameTopics(t, role, got, publishable(role))
 		}
-		if _, err := g.dial(t, role, 5).Publish("$SYS/broker/version", []byte("0")); err == nil || !strings.Contains(err.Error(), "system_topic") {
-			t.Errorf("%s on $SYS: %v", role, err)
+		if code, err := g.dial(t, role, 5).Publish("$SYS/broker/version", []byte("0")); err != nil || code != packets.ErrNotAuthorized.Code {
+			t.Errorf("%s on $SYS: %#x, %v", role, code, err)
 		}
 	}
 }

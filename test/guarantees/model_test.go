@@ -226,6 +226,11 @@ func (m *model) subscribe(v *vehicle) {
 	}
 	if subscribe(m.T, v.Wire, byte(m.random.IntN(2)), filter); !slices.Contains(v.filters, filter) {
 		v.filters = append(v.filters, filter)
+		return
+	}
+	again := vehicle{filters: []string{filter}} // a second SUBSCRIBE replays
+	for key := range v.latest {
+		v.mayRepeat[key] = v.mayRepeat[key] || again.touches(key.tree, m.warnings[key.sequence].been, perhaps)
 	}
 }
 

@@ -11,6 +11,7 @@ package mesh
 import (
 	"crypto/rand"
 	"log/slog"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -25,10 +26,10 @@ import (
 const (
 	helloInterval = 250 * time.Millisecond
 	// silence is how long a member may go unheard before it is forgotten.
-	silence = 3 * time.Second
-	// discovery is how many hellos a new member sends before it trusts that it has heard everyone.
-	discovery = 3
-	maxPeers  = 4096
+	silence  = 3 * time.Second
+	maxPeers = 4096
+	// maxSplit bounds an item that comes in pieces, and envelope what a MeshItem adds to its body.
+	maxSplit, envelope = 16 << 20, 128
 )
 
 // Item is something live.
@@ -49,6 +50,10 @@ type Config struct {
 	Live func() []Item
 	// Receive is called with others' items, one at a time.
 	Receive func(body []byte)
+	// Heard, where set, is called with each hello of another member, and whether all that it has sent is here.
+	Heard func(member string, caughtUp bool)
+	// Split sends an item that is too large for NATS in pieces. Without it such an item is dropped.
+	Split   bool
 	Dropped func(reason string)
 	Log     *slog.Logger
 }
@@ -62,11 +67,9 @@ type Member struct {
 	subscriptions []*nats.Subscription
 	stop, done    chan struct{}
 
-	mu       sync.Mutex
-	peers    map[string]*peer
-	epochs   uint64
-	hellos   int
-	caughtUp bool
+	mu     sync.Mutex
+	peers  map[string]*peer
+	epochs uint64
 }
 
 type peer struct {
@@ -76,6 +79,8 @@ type peer struct {
 	sent, received position
 	broken         uint64 // the epoch that has a gap, if any
 	whole          bool
+	// pieces is the beginning of an item that is still arriving.
+	pieces []byte
 }
 
 type position struct{ epoch, sequence uint64 }
@@ -124,19 +129,6 @@ func (m *Member) Leave() {
 	<-m.done
 }
 
-// CaughtUp reports whether the member has at some time held all that the others do.
-func (m *Member) CaughtUp() bool {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if !m.caughtUp && m.hellos > discovery {
-		m.caughtUp = true
-		for _, p := range m.peers {
-			m.caughtUp = m.caughtUp && p.whole
-		}
-	}
-	return m.caughtUp
-}
-
 // Peers returns how many other members are heard.
 func (m *Member) Peers() int {
 	m.mu.Lock()
@@ -158,17 +150,48 @@ func (m *Member) sendTo(name string, p *peer, item Item) {
 		if item.Touches != nil && !item.Touches(tile) {
 			continue
 		}
-		body, _ := proto.Marshal(&pb.MeshItem{
-			From: m.name, Body: item.Body, Position: &pb.MeshPosition{Epoch: p.sent.epoch, Sequence: p.sent.sequence + 1},
-		})
-		if limit := m.conn.MaxPayload(); limit > 0 && int64(len(body)) > limit {
-			m.Dropped("nats_max_payload") // not a gap: sending it again would not help
-			return
+		for _, message := range m.messages(item.Body) {
+			p.sent.sequence++
+			message.From, message.Position = m.name, &pb.MeshPosition{Epoch: p.sent.epoch, Sequence: p.sent.sequence}
+			body, _ := proto.Marshal(message)
+			_ = m.conn.Publish(m.itemSubject(tile, name), body) // a failure leaves a gap, which the next epoch fills
 		}
-		p.sent.sequence++
-		_ = m.conn.Publish(m.itemSubject(tile, name), body) // a failure leaves a gap, which is mended
 		return
 	}
+}
+
+// messages returns an item as messages that NATS takes. There are none for one
+// that is too large, which leaves no gap: sending it again would not help.
+func (m *Member) messages(body []byte) []*pb.MeshItem {
+	room := int(m.conn.MaxPayload()) - envelope
+	if room <= 0 || len(body) <= room { // the limit is 0 until a server has told it
+		return []*pb.MeshItem{{Body: body}}
+	}
+	if !m.Split || len(body) > maxSplit {
+		m.Dropped("nats_max_payload")
+		return nil
+	}
+	var pieces []*pb.MeshItem
+	for piece := range slices.Chunk(body, room) {
+		pieces = append(pieces, &pb.MeshItem{Piece: piece, Offset: uint32(len(pieces) * room), Size: uint32(len(body))})
+	}
+	return pieces
+}
+
+// assemble returns the item that a piece completes, or nil.
+func (p *peer) assemble(piece *pb.MeshItem) []byte {
+	if piece.GetOffset() == 0 {
+		p.pieces = nil
+	}
+	if int(piece.GetOffset()) != len(p.pieces) || piece.GetSize() > maxSplit {
+		return nil // one was lost, which shows as a gap
+	}
+	body := append(p.pieces, piece.GetPiece()...)
+	if p.pieces = nil; len(body) < int(piece.GetSize()) {
+		p.pieces = body
+		return nil
+	}
+	return body
 }
 
 func (m *Member) run() {
@@ -208,9 +231,7 @@ func (m *Member) hello() {
 		}
 	}
 	body, _ := proto.Marshal(hello)
-	if m.conn.IsConnected() && m.conn.Publish(m.Subject+".hello", body) == nil {
-		m.hellos++
-	}
+	_ = m.conn.Publish(m.Subject+".hello", body) // the next one follows
 }
 
 func (m *Member) onHello(body []byte) {
@@ -242,7 +263,11 @@ func (m *Member) onHello(body []byte) {
 		m.epochs++
 		p.region, p.sent = orWorld(region), position{epoch: m.epochs}
 	}
+	whole := p.whole
 	m.mu.Unlock()
+	if m.Heard != nil {
+		m.Heard(name, whole)
+	}
 	if !begin {
 		return
 	}
@@ -277,11 +302,18 @@ func (m *Member) onItem(body []byte) {
 		m.Dropped("invalid_mesh_message")
 		return
 	}
-	m.Receive(item.GetBody())
 	m.mu.Lock()
-	defer m.mu.Unlock()
-	at := position{item.GetPosition().GetEpoch(), item.GetPosition().GetSequence()}
-	if p := m.peer(item.GetFrom()); p != nil && (at.sequence == 1 || at == position{p.received.epoch, p.received.sequence + 1}) {
-		p.received = at
+	at, whole := position{item.GetPosition().GetEpoch(), item.GetPosition().GetSequence()}, item.GetBody()
+	if p := m.peer(item.GetFrom()); p != nil {
+		if at.sequence == 1 || at == (position{p.received.epoch, p.received.sequence + 1}) {
+			p.received = at
+		}
+		if item.GetSize() > 0 && m.Split {
+			whole = p.assemble(&item)
+		}
+	}
+	m.mu.Unlock()
+	if whole != nil || item.GetSize() == 0 {
+		m.Receive(whole)
 	}
 }

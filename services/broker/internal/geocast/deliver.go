@@ -64,10 +64,14 @@ func (d *Delivery) Replaces(other *Delivery) bool {
 	return d.Message.Source == other.Message.Source && d.prefix == other.prefix
 }
 
-// Same reports whether two deliveries are of one message under one prefix.
-func (d *Delivery) Same(other *Delivery) bool {
-	return d.Message == other.Message && d.prefix == other.prefix
+// Form is one message under one prefix. It can be compared.
+type Form struct {
+	message *Message
+	prefix  prefix
 }
+
+// Form returns what the delivery is of.
+func (d *Delivery) Form() Form { return Form{d.Message, d.prefix} }
 
 // deliver gives m to every subscriber that it touches, once for each prefix.
 func (r *Replica) deliver(m *Message, from *Subscriber) []Delivery {

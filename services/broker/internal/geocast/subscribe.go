@@ -91,21 +91,17 @@ func (r *Replica) Subscribe(to *Subscriber, options Filter, now Time) Output {
 // Resume gives a new subscriber the filters of a session that it continues. It
 // delivers each live warning once, with the options of all filters that match.
 func (r *Replica) Resume(to *Subscriber, filters []Filter, now Time) Output {
-	type form struct {
-		*Message
-		prefix
-	}
 	var out Output
-	given := map[form]int{}
+	given := map[Form]int{}
 	for _, options := range filters {
 		f := newFilter(to, options)
 		f.replayed = true
 		for _, d := range r.replay(f, now, func(w *warning, _ prefix) bool { return !w.retained || f.RetainHandling != 2 }) {
-			if i, ok := given[form{d.Message, d.prefix}]; ok {
+			if i, ok := given[d.Form()]; ok {
 				out.Deliveries[i].add(f)
 				continue
 			}
-			given[form{d.Message, d.prefix}] = len(out.Deliveries)
+			given[d.Form()] = len(out.Deliveries)
 			out.Deliveries = append(out.Deliveries, d)
 		}
 		r.attach(to, f)

@@ -1,6 +1,6 @@
 //go:build !unix
 
-package broker
+package conn
 
 // writeNow takes nothing where sockets have no non-blocking write, which leaves
 // every write to a goroutine.

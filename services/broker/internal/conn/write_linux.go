@@ -1,6 +1,6 @@
 //go:build !386
 
-package broker
+package conn
 
 import (
 	"syscall"

@@ -1,6 +1,6 @@
 //go:build unix
 
-package broker
+package conn
 
 import (
 	"os"
@@ -25,7 +25,7 @@ func TestABreathLetsTheNetworkIn(t *testing.T) {
 			}
 		}
 	}()
-	var pause breather
+	var pause netYield
 	defer pause.close()
 	// Without the pipe each byte takes thousands of breaths. The system may hold up a few even so.
 	slow := 0
@@ -33,7 +33,7 @@ func TestABreathLetsTheNetworkIn(t *testing.T) {
 		_, _ = out.WriteString("!")
 		breaths := 0
 		for ; heard.Load() < sent; breaths++ {
-			pause.breathe()
+			pause.yield()
 		}
 		if breaths > 10 {
 			slow++

@@ -44,7 +44,7 @@ func connectPacket(version byte, clean bool, keepAlive byte, id string) string {
 
 const ping, goodbye = "\xc0\x00", "\xe0\x00"
 
-func TestAPassingSessionIsAnsweredAsMochiWould(t *testing.T) {
+func TestACleanSessionIsAnsweredAsMochiWould(t *testing.T) {
 	f := start(t)
 	id := 0
 	for version, properties := range map[byte]string{4: "", 5: "\x00"} {
@@ -67,7 +67,7 @@ func TestAPassingSessionIsAnsweredAsMochiWould(t *testing.T) {
 	}
 }
 
-func TestAPassingSessionEndsWhenItIsSilent(t *testing.T) {
+func TestACleanSessionEndsWhenItIsSilent(t *testing.T) {
 	if got := transcript(t, start(t).mqtt, connectPacket(4, true, 1, "car")); got != "\x20\x02\x00\x00" {
 		t.Errorf("got %x", got)
 	}

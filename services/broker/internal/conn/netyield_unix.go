@@ -1,6 +1,6 @@
 //go:build unix
 
-package broker
+package conn
 
 import (
 	"os"
@@ -8,15 +8,15 @@ import (
 	"syscall"
 )
 
-// breather lets a busy goroutine make way for those that wait on the network.
+// netYield lets a busy goroutine make way for those that wait on the network.
 // Go looks at the network only when it has nothing to run, or every 10 ms, and
-// runtime.Gosched leaves it something to run. So a breather waits on the
+// runtime.Gosched leaves it something to run. So a netYield waits on the
 // network itself, for a byte that it has just put in a pipe.
-type breather struct {
+type netYield struct {
 	in, out *os.File
 }
 
-func (b *breather) breathe() {
+func (b *netYield) yield() {
 	if b.in == nil {
 		b.in, b.out, _ = os.Pipe()
 	}
@@ -38,7 +38,7 @@ func (b *breather) breathe() {
 	})
 }
 
-func (b *breather) close() {
+func (b *netYield) close() {
 	if b.in != nil {
 		_, _ = b.in.Close(), b.out.Close()
 	}

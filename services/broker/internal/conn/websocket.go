@@ -1,8 +1,11 @@
-package broker
+package conn
 
 import (
+	"bytes"
+	"encoding/binary"
 	"errors"
 	"io"
+	"net"
 	"net/http"
 	"sync"
 	"time"
@@ -24,16 +27,18 @@ var upgrader = websocket.Upgrader{
 	},
 }
 
-func (b *broker) serveWebSocket(w http.ResponseWriter, r *http.Request) {
-	if conn, err := upgrader.Upgrade(w, r, nil); err == nil {
-		go b.serve(&webSocket{Conn: conn}, false)
-	}
+// Upgrade turns a request into MQTT over WebSocket. On an error it has answered the request.
+func Upgrade(w http.ResponseWriter, r *http.Request) (net.Conn, error) {
+	socket, err := upgrader.Upgrade(w, r, nil)
+	return &webSocket{Conn: socket}, err
 }
 
 // webSocket is the byte stream inside a WebSocket's binary messages (MQTT 5, 6).
 type webSocket struct {
 	*websocket.Conn
 	message io.Reader
+	// partial is the beginning of a packet whose end is still to be written.
+	partial []byte
 }
 
 func (s *webSocket) Read(b []byte) (int, error) {
@@ -58,9 +63,31 @@ func (s *webSocket) Read(b []byte) (int, error) {
 	}
 }
 
+// Write sends each MQTT packet in a frame of its own. MQTT allows any other
+// framing, but Eclipse Paho's C client stalls on a frame with several packets.
 func (s *webSocket) Write(b []byte) (int, error) {
-	if err := s.WriteMessage(websocket.BinaryMessage, b); err != nil {
-		return 0, err
+	rest := b
+	if s.partial != nil {
+		rest = append(s.partial, b...)
+	}
+	for len(rest) > 0 {
+		length, n := binary.Uvarint(rest[1:])
+		size := 1 + n + int(length)
+		if n <= 0 || size > len(rest) {
+			break
+		}
+		if err := s.WriteMessage(websocket.BinaryMessage, rest[:size]); err != nil {
+			return 0, err
+		}
+		rest = rest[size:]
+	}
+	switch {
+	case len(rest) == 0:
+		s.partial = nil
+	case s.partial == nil:
+		s.partial = bytes.Clone(rest)
+	default:
+		s.partial = rest
 	}
 	return len(b), nil
 }

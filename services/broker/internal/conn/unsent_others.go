@@ -1,0 +1,6 @@
+//go:build !linux
+
+package conn
+
+// kernelHasUnsent cannot tell here, so objects may fill a slow vehicle's socket buffer.
+func kernelHasUnsent(uintptr) bool { return false }
