@@ -20,7 +20,7 @@ func init() {
 type pkiFlags struct {
 	PKI           string        `group:"Signing" name:"pki" placeholder:"DIR" help:"Sign with the tickets in this folder, and trust its roots."`
 	PKIPolicy     string        `group:"Signing" name:"pki-policy" placeholder:"POLICY" help:"What does not verify is dropped (strict, the default with --pki), counted (report) or not checked (off)."`
-	PKIMaxCAMAge  time.Duration `group:"Signing" name:"pki-max-cam-age" default:"2s" help:"Refuse a CAM signed longer ago."`
+	PKIMaxCAMAge  time.Duration `group:"Signing" name:"pki-max-cam-age" default:"2s" help:"Refuse a CAM or CPM signed longer ago."`
 	PKIMaxDENMAge time.Duration `group:"Signing" name:"pki-max-denm-age" default:"10m" help:"Refuse any other message signed longer ago."`
 	PKICountries  []uint16      `group:"Signing" name:"pki-countries" placeholder:"M49" help:"Refuse a certificate that lists countries, but none of these."`
 }

@@ -9,7 +9,9 @@ import (
 	"github.com/tilecast/tilecast/internal/station/router"
 	"github.com/tilecast/tilecast/internal/station/security"
 	"github.com/tilecast/tilecast/pkg/btp"
+	"github.com/tilecast/tilecast/pkg/geonet"
 	"github.com/tilecast/tilecast/pkg/its"
+	"github.com/tilecast/tilecast/pkg/its/cpm"
 )
 
 // unchecked opens envelopes where no trust is configured: series cars sign all
@@ -32,7 +34,7 @@ func (unchecked) Verify(envelope []byte) ([]byte, router.Verification) {
 }
 
 // Accept takes in a packet that came by another path than the radio, as the
-// router's Accept does, and reads its CAM or DENM as if it had been heard. It
+// router's Accept does, and reads its CAM, DENM or CPM as if it had been heard. It
 // keeps packet, which must not change afterwards. OnPacket is not called.
 func (s *Station) Accept(packet []byte) (router.Indication, error) {
 	in, err := s.Router.Accept(packet)
@@ -53,6 +55,8 @@ func (s *Station) read(in *router.Indication) error {
 	switch in.BTP.DestinationPort {
 	case btp.PortCAM:
 		return s.readCAM(in)
+	case btp.PortCPM:
+		return s.ReadCPM(in.Payload, originOf(in))
 	case btp.PortDENM:
 		if !s.config.SkipDENMs {
 			return s.readDENM(in)
@@ -79,4 +83,46 @@ func (s *Station) readCAM(in *router.Indication) error {
 		s.config.OnCAM(other)
 	}
 	return nil
+}
+
+var cpms = sync.Pool{New: func() any { return new(cpm.Message) }}
+
+// ReadCPM puts the objects of an encoded CPM in the LDM. The station does so itself
+// with those that it receives.
+func (s *Station) ReadCPM(uper []byte, origin ldm.Origin) error {
+	m := cpms.Get().(*cpm.Message)
+	defer cpms.Put(m)
+	if err := m.Decode(uper); err != nil {
+		s.badCPMs.Add(1)
+		return fmt.Errorf("CPM: %w", err)
+	}
+	if news := s.LDM.Objects.Add(m, origin); len(news) > 0 && s.config.OnObjects != nil {
+		s.config.OnObjects(news)
+	}
+	return nil
+}
+
+// Parse reads a recorded packet as far as its BTP payload, which aliases it. It
+// opens a signed one without a check.
+func Parse(packet []byte) (router.Indication, error) {
+	in := router.Indication{Raw: packet}
+	p := &in.Packet
+	if err := p.UnmarshalBinary(packet); err != nil {
+		return in, err
+	}
+	if p.Basic.Secured {
+		body, err := security.Open(p.Envelope)
+		if err == nil {
+			err = p.UnmarshalBody(body)
+		}
+		if err != nil {
+			return in, err
+		}
+		in.Verification.Trust = router.Unverified
+	}
+	var err error
+	if in.Payload = p.Payload; len(p.Payload) > 0 && (p.Common.NextHeader == geonet.BTPA || p.Common.NextHeader == geonet.BTPB) {
+		in.BTP, in.Payload, err = btp.Parse(btp.Type(p.Common.NextHeader), p.Payload)
+	}
+	return in, err
 }

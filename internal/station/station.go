@@ -1,6 +1,6 @@
 // Package station assembles an ITS station, the same at the roadside, in a
 // vehicle and in a simulation: a router with congestion control, the CA service,
-// DEN reception and the local dynamic map.
+// DEN and CP reception and the local dynamic map.
 //
 // A station has no goroutine of its own, so thousands fit in one process, and on
 // a virtual clock they run the same each time.
@@ -73,6 +73,8 @@ type Config struct {
 	OnPacket func(router.Indication)
 	// OnCAM gets a station each time that a CAM has updated it in the LDM.
 	OnCAM func(ldm.Station)
+	// OnObjects gets the objects that a CPM has updated in the LDM.
+	OnObjects func([]ldm.Object)
 	// OnWarning gets each change of an event once, whichever paths bring it, one
 	// at a time and in order.
 	OnWarning func(Warning)
@@ -88,7 +90,7 @@ type Station struct {
 
 	warnings warnings
 
-	badCAMs, badDENMs atomic.Uint64
+	badCAMs, badDENMs, badCPMs atomic.Uint64
 }
 
 // New starts a station. A callback may run before it returns, unless the clock is virtual.
@@ -206,9 +208,9 @@ func (s *Station) State() State {
 }
 
 // Counters returns the counts of all the station's parts. Each name begins with
-// its part: "gn_", "dcc_", "link_", "ca_", "den_" or "ldm_".
+// its part: "gn_", "dcc_", "link_", "ca_", "den_", "cp_" or "ldm_".
 func (s *Station) Counters() map[string]uint64 {
-	counters := map[string]uint64{"ca_drop_malformed": s.badCAMs.Load(), "den_drop_malformed": s.badDENMs.Load()}
+	counters := map[string]uint64{"ca_drop_malformed": s.badCAMs.Load(), "den_drop_malformed": s.badDENMs.Load(), "cp_drop_malformed": s.badCPMs.Load()}
 	add := func(prefix string, part map[string]uint64) {
 		for name, n := range part {
 			counters[prefix+name] += n
@@ -218,6 +220,7 @@ func (s *Station) Counters() map[string]uint64 {
 	add("dcc_", s.CongestionCounters())
 	add("link_", link.Counters(s.config.Link))
 	add("ldm_", s.LDM.Counters())
+	add("ldm_", s.LDM.Objects.Counters())
 	add("den_", s.warnings.table.Counters())
 	if s.ca != nil {
 		add("ca_", s.ca.Counters())

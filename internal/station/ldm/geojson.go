@@ -11,8 +11,8 @@ import (
 	"github.com/tilecast/tilecast/pkg/geo"
 )
 
-// GeoJSON returns the stations and then the events of an area as points. Nil is
-// everywhere. A property that is unavailable is left out.
+// GeoJSON returns the stations, the events and the objects of an area as points. Nil
+// is everywhere. A property that is unavailable is left out.
 func (m *Map) GeoJSON(within *geo.Area) *geojson.FeatureCollection {
 	collection := geojson.NewFeatureCollection()
 	for _, s := range m.Stations(within) {
@@ -20,6 +20,9 @@ func (m *Map) GeoJSON(within *geo.Area) *geojson.FeatureCollection {
 	}
 	for _, e := range m.Events(within) {
 		collection.Append(e.feature())
+	}
+	for _, o := range m.Objects.Within(within) {
+		collection.Append(o.feature())
 	}
 	return collection
 }

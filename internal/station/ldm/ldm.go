@@ -1,5 +1,5 @@
-// Package ldm is the local dynamic map (ETSI EN 302 895): the stations and events
-// that a station knows of, until they expire.
+// Package ldm is the local dynamic map (ETSI EN 302 895): the stations, events and
+// perceived objects that a station knows of, until they expire.
 package ldm
 
 import (
@@ -52,6 +52,8 @@ func (s *Station) located() bool { return s.Position.Validate() == nil }
 // Map is safe for concurrent use. It has no timer: what has expired is never
 // returned, and makes room when that is needed.
 type Map struct {
+	Objects *Objects
+
 	clock clock.Clock
 
 	mu       sync.Mutex
@@ -66,7 +68,7 @@ type Map struct {
 func New(c clock.Clock) *Map {
 	c = clock.OrSystem(c)
 	return &Map{
-		clock: c, watch: clock.NewStopwatch(c),
+		Objects: newObjects(c), clock: c, watch: clock.NewStopwatch(c),
 		stations: recent.New[uint32, Station](MaxStations, StationLifetime), events: map[its.ActionId]heldEvent{},
 	}
 }

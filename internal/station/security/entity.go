@@ -47,8 +47,8 @@ type Config struct {
 	Policy Policy
 	// Signs is set by a station that sends, so that it fails at once without a ticket.
 	Signs bool
-	// MaxCAMAge and MaxDENMAge bound the age of a signature. The second serves for
-	// other messages too. Zero is the default.
+	// MaxCAMAge and MaxDENMAge bound the age of a signature. The first serves for
+	// CPMs too, the second for all other messages. Zero is the default.
 	MaxCAMAge, MaxDENMAge time.Duration
 	// Countries are the UN M49 codes that a certificate restricted to countries
 	// must have one of. If empty, any will do.

@@ -19,6 +19,7 @@ const (
 	psidSPATEM     ieee1609.Psid = 137
 	psidMAPEM      ieee1609.Psid = 138
 	psidIVIM       ieee1609.Psid = 139
+	psidCPM        ieee1609.Psid = 639
 	psidManagement ieee1609.Psid = 141 // beacons, the location service, and unlisted ports
 )
 
@@ -38,7 +39,7 @@ var services = []service{
 	{btp.PortSREM, 140, "srem"},
 	{0, psidManagement, "gn-management"},
 	{btp.PortSSEM, 637, "ssem"},
-	{btp.PortCPM, 639, "cpm"},
+	{btp.PortCPM, psidCPM, "cpm"},
 }
 
 func psidOf(port uint16) (psid ieee1609.Psid, listed bool) {

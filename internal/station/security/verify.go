@@ -195,7 +195,7 @@ func (e *Entity) vouch(c *chain, envelope *Envelope) (reason string) {
 
 func (e *Entity) freshness(header *ieee1609.HeaderInfo, now time.Time) (reason string) {
 	limit := e.config.MaxDENMAge
-	if header.Psid == psidCAM {
+	if header.Psid == psidCAM || header.Psid == psidCPM {
 		limit = e.config.MaxCAMAge
 	}
 	switch age := now.Sub(fromTime64(header.GenerationTime.Value)); {

@@ -141,6 +141,7 @@ func TestEachRefusalHasItsReason(t *testing.T) {
 		{"CAM without leap seconds", cam(0).sealedBy(plain, psidCAM, noon.Add(-6900*time.Millisecond)), "verified"},
 		{"stale CAM", cam(0).sealedBy(plain, psidCAM, noon.Add(-7100*time.Millisecond)), ReasonStale},
 		{"old DENM", denm(3).sealedBy(request(TicketRequest{Start: noon.Add(-day)}), psidDENM, noon.Add(-10*time.Minute)), "verified"},
+		{"stale CPM", packetOf(geonet.SHB, btp.PortCPM, []byte{2, 14}).sealedBy(plain, psidCPM, noon.Add(-7100*time.Millisecond)), ReasonStale},
 		{"stale DENM", denm(3).sealedBy(request(TicketRequest{Start: noon.Add(-day)}), psidDENM, noon.Add(-606*time.Second)), ReasonStale},
 		{"five seconds ahead", denm(3).sealedBy(plain, psidDENM, noon.Add(5*time.Second)), "verified"},
 		{"from the future", denm(3).sealedBy(plain, psidDENM, noon.Add(time.Minute)), ReasonFuture},
