@@ -38,6 +38,8 @@ func (g *Graph) Approaches(m *Match, metres float64) [][]geo.Position {
 		switch added := min(w.end.metres, metres) - b.joins(); {
 		case added < min(minBranchMetres, metres/2) && (len(traces) > 0 || b.step.next != nil || added < 1):
 			s.push(w.branches...)
+		case b.step.next != nil && s.road(b.step.arc).Roundabout && s.road(w.end.arc).Roundabout && w.end.metres < metres:
+			s.push(w.branches...) // the rest of a roundabout, on which cars leave the traces
 		case !b.measured && b.step.next != nil && len(s.branches) > 0 && w.worth < -s.branches[0].cost && walks < maxWalks-maxTraces:
 			b.measured = true
 			heap.Push(&s.branches, queued[branch]{-w.worth, b})

@@ -47,6 +47,9 @@ func scanXML(in io.Reader, v visitor) error {
 		case errors.Is(err, io.EOF), syntax != nil && syntax.Msg == "unexpected EOF":
 			return errCutShort
 		case err != nil:
+			if _, end := text.Peek(1); end != nil && syntax != nil && syntax.Msg == "invalid UTF-8" { // within a character
+				return errCutShort
+			}
 			return err
 		}
 		if err := s.take(token); err != nil {

@@ -16,7 +16,7 @@ import (
 )
 
 func TestTheRoutesKeepToTheirOpenAPIDocument(t *testing.T) {
-	e := rig.RunEdge(t, edge.Config{})
+	e := rig.RunEdge(t, edge.Config{Roads: "../../examples/town.osm"})
 	doc, err := openapi3.NewLoader().LoadFromData([]byte(e.Expect(t, http.StatusOK, http.MethodGet, "/openapi.yaml", "").Body))
 	if err != nil {
 		t.Fatal(err)
@@ -48,6 +48,11 @@ func TestTheRoutesKeepToTheirOpenAPIDocument(t *testing.T) {
 		{"GET /geoservice/44.5/11.3/lessThan200m?zoom=18&compact=true", "", "", 200},
 		{"GET /geoservice/44.5/11.3/7?zoom=22", "", "", 422},
 		{"POST /v1/cover", `{"latitude":44.5,"longitude":11.3,"area":{"shape":"rectangle","a":500,"b":20}}`, geoJSON, 200},
+		{"POST /v1/approaches", `{"latitude":44.4941,"longitude":11.352,"heading":90,"distance":500}`, "", 200},
+		{"POST /v1/approaches", `{"latitude":45,"longitude":11}`, "", 200},
+		{"POST /v1/stretch", `{"from":{"latitude":44.4941,"longitude":11.34},"to":{"latitude":44.4941,"longitude":11.352}}`, "", 200},
+		{"GET /v1/roads", "", "", 200},
+		{"GET /v1/roads/12/2177/1481", "", "", 200},
 		{"GET /mqtt", "", "", 400},
 		{"GET /healthz", "", "", 200},
 		{"GET /readyz", "", "", 200},

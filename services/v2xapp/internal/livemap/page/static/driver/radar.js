@@ -1,13 +1,18 @@
 // The surroundings, heading up: the tiles held, and the hazards with their reach.
 
+import { Basemap, ROADS_CREDIT } from "../basemap.js";
 import { drawSign } from "../causes.js";
 import { blankCanvas, byId, fontFamily } from "../dom.js";
 import { length } from "../format.js";
-import { RADIAN, offset, tileOf, unproject } from "../geo.js";
+import { RADIAN, offset, project, tileOf, unproject, worldMetres } from "../geo.js";
 
 const RINGS = [200, 400, 600];
 const MAX_SIGNS = 30;
 const CORNERS = [[0, 0], [1, 0], [1, 1], [0, 1]];
+const ROAD_COLOURS = { major: "#46587a", minor: "#2f3f5b", edge: "#111b2c", tunnel: "#1f2c43" };
+
+const roads = new Basemap(() => {}); // the next step draws it
+roads.open();
 
 /**
  * @param {import("./position.js").Fix | undefined} fix
@@ -30,6 +35,13 @@ export function drawRadar(fix, tiles, hazards) {
     pen.beginPath();
     pen.arc(x, y, radius, 0, 2 * Math.PI);
   };
+
+  if (fix && roads.bbox) {
+    const turn = -(fix.heading ?? 0) * RADIAN;
+    roads.draw(pen, { center: project(fix), x: x0, y: y0, scale: scale * worldMetres(fix.latitude), width, height, turn }, ROAD_COLOURS);
+    Object.assign(pen, { fillStyle: "#8f9db4", font: `10px ${fontFamily}`, textAlign: "right" });
+    pen.fillText(ROADS_CREDIT, width - 14, height - 7);
+  }
 
   Object.assign(pen, { strokeStyle: "#ffffff24", fillStyle: "#8f9db4", lineWidth: 1, font: `11px ${fontFamily}`, textAlign: "left" });
   for (const metres of RINGS) {

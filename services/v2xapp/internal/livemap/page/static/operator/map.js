@@ -1,6 +1,7 @@
 // The map. Leaflet pans, zooms and shows the basemap; all of ours is on three
 // canvases, so that a frame redraws only the vehicles.
 
+import { Basemap, ROADS_CREDIT } from "../basemap.js";
 import { config } from "../config.js";
 import { blankCanvas, byId, setText } from "../dom.js";
 import { BOLOGNA, project, unproject, wrap } from "../geo.js";
@@ -19,6 +20,7 @@ import { View } from "./view.js";
  * @property {import("./form.js").Form} form
  */
 
+const ROAD_COLOURS = { major: "#ffe9b8", minor: "#fff", edge: "#b4bdcb", tunnel: "#dde2ea" };
 const stillness = matchMedia("(prefers-reduced-motion: reduce)");
 
 /** @param {"tiles" | "subscribers" | "grid"} layer */
@@ -32,6 +34,9 @@ export class LiveMap {
   #pane;
   #canvases;
   #hasBasemap = false;
+  #roads = new Basemap(() => this.#roadsChanged());
+  /** Whether the map has been put somewhere other than its default. */
+  #placed = false;
   #stale = true;
   #frame = 0;
 
@@ -48,7 +53,8 @@ export class LiveMap {
     L.control.scale({ imperial: false }).addTo(this.#leaflet);
     this.#pane = this.#leaflet.createPane("scene");
     this.#canvases = [0, 1, 2].map(() => this.#pane.appendChild(document.createElement("canvas")));
-    if (config.basemap) this.#addBasemap();
+    // The edge's own roads stand in for OpenStreetMap's tiles, but not for the operator's.
+    this.#roads.open().then(() => config.basemap && !(this.#roads.bbox && config.basemap.includes("//tile.openstreetmap.org/")) && this.#addBasemap());
 
     this.#leaflet.on("move zoom resize", () => this.redraw());
     this.#leaflet.on("click", ({ latlng, containerPoint }) => picked({ latitude: latlng.lat, longitude: wrap(latlng.lng) }, this.#hazardAt(containerPoint)));
@@ -64,12 +70,24 @@ export class LiveMap {
     this.redraw();
   }
 
+  #roadsChanged() {
+    const [west, south, east, north] = this.#roads.bbox ?? [];
+    if (!this.#placed && !this.steered) this.fit([project({ latitude: south, longitude: west }), project({ latitude: north, longitude: east })]);
+    this.#credit();
+    this.redraw();
+  }
+
+  #credit() {
+    const credits = new Set([this.#hasBasemap && config.attribution, this.#roads.bbox && ROADS_CREDIT]);
+    setText(byId("credit"), [...credits].filter(Boolean).join(" · "));
+  }
+
   #addBasemap() {
     L.tileLayer(config.basemap, { maxZoom: 22, maxNativeZoom: 19 })
-      .on("tileerror", () => this.#hasBasemap || setText(byId("credit"), "The basemap cannot be loaded"))
+      .on("tileerror", () => this.#hasBasemap || this.#roads.bbox || setText(byId("credit"), "The basemap cannot be loaded"))
       .once("tileload", () => {
         this.#hasBasemap = true;
-        setText(byId("credit"), config.attribution);
+        this.#credit();
         this.redraw();
       })
       .addTo(this.#leaflet);
@@ -84,6 +102,7 @@ export class LiveMap {
   /** @param {Point[]} points */
   fit(points) {
     if (points.length === 0) return;
+    this.#placed = true;
     const bounds = L.latLngBounds([]);
     for (const { x, y } of points) {
       const { latitude, longitude } = unproject({ x: x - Math.round(x - points[0].x), y });
@@ -134,7 +153,8 @@ export class LiveMap {
     L.DomUtil.setPosition(this.#pane, this.#leaflet.containerPointToLayerPoint([0, 0]));
     setText(byId("grid-name"), `Grid, zoom ${zoom}`);
 
-    if (!this.#hasBasemap) drawTracks(under, view, [...traffic.tracks.values()]);
+    this.#roads.draw(under, { ...view, x: view.width / 2, y: view.height / 2 }, ROAD_COLOURS);
+    if (!this.#hasBasemap && !this.#roads.bbox) drawTracks(under, view, [...traffic.tracks.values()]);
     if (wanted("tiles")) drawWarnedTiles(under, view, hazards, selected);
     if (wanted("grid")) drawGrid(under, view, zoom);
     for (const hazard of hazards) if (hazard.outline) drawArea(under, view, hazard.outline, hazard === selected ? "selected" : "live");
