@@ -8,13 +8,11 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tilecast/tilecast/internal/source/sensor/detect"
 	"github.com/tilecast/tilecast/pkg/client"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/obu"
 )
-
-// causes are what a roadside LIDAR can see.
-var causes = []string{"stationaryVehicle", "hazardousLocation-ObstacleOnTheRoad", "humanPresenceOnTheRoad", "accident", "hazardousLocation-AnimalOnTheRoad"}
 
 // The information quality of a hazard's first report, and of its update.
 const unsure, sure = 3, 6
@@ -30,8 +28,8 @@ type sighting struct {
 	actionID obu.ActionID
 }
 
-// sensor is a roadside LIDAR. It reports each hazard, updates it halfway
-// through its life with a better position, and cancels it.
+// sensor is a roadside LIDAR. It reports what the detector finds in each
+// scene, confirms it halfway through its life, and cancels it when it clears.
 type sensor struct {
 	*run
 	edge *client.Client
@@ -70,20 +68,32 @@ func (s *sensor) watch(ctx context.Context) {
 		// Just ahead of someone, so that it is on a road and somebody is owed it.
 		near, radius := fleet[s.rng.IntN(len(fleet))], s.Relevance.Radius(0)
 		at := geo.Destination(near.at, near.heading, min(radius/2, 60))
-		better := geo.Destination(at, 360*s.rng.Float64(), 10)
+		view := newScene(near.heading, s.rng.Uint64())
 		hazard := &sighting{number: number, Report: client.Report{
-			ID: fmt.Sprintf("%s-%d", prefix, number), Cause: causes[s.rng.IntN(len(causes))],
+			ID:                fmt.Sprintf("%s-%d", prefix, number),
 			RelevanceDistance: &s.Relevance, Validity: int((s.HazardLife + validityMargin).Seconds()),
 		}}
-		hazards.Go(func() { s.follow(ctx, hazard, at, better) })
+		hazards.Go(func() { s.follow(ctx, hazard, at, view) })
 	}
 }
 
-func (s *sensor) follow(ctx context.Context, hazard *sighting, first, better geo.Position) {
-	if !s.report(ctx, hazard, unsure, first) {
+func (s *sensor) follow(ctx context.Context, hazard *sighting, origin geo.Position, view *scene) {
+	found, ok := view.await(detect.Raised)
+	if !ok {
+		s.Log.Error("the detector missed an incident", "class", view.class)
 		return
 	}
-	if sleep(ctx, s.HazardLife/2) && s.report(ctx, hazard, sure, better) && sleep(ctx, s.HazardLife/2) && s.report(ctx, hazard, cancellation, better) {
+	report := func(number int) bool { return s.report(ctx, hazard, number, geo.Shift(origin, found.At.X, found.At.Y)) }
+	hazard.Cause, hazard.SubCause, hazard.Heading = found.Kind.Cause(), found.SubCause, new(found.Direction.Bearing())
+	if !report(unsure) {
+		return
+	}
+	if moved, ok := view.await(detect.Updated); ok {
+		found = moved
+	}
+	view.gone = true
+	_, clears := view.await(detect.Cancelled)
+	if sleep(ctx, s.HazardLife/2) && report(sure) && sleep(ctx, s.HazardLife/2) && clears && report(cancellation) {
 		return
 	}
 	s.mu.Lock()

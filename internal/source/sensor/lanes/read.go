@@ -1,0 +1,133 @@
+package lanes
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"strings"
+
+	"github.com/tilecast/tilecast/internal/host/textfile"
+	"github.com/tilecast/tilecast/pkg/geo"
+)
+
+// Range is how far from the origin the roads of an OpenStreetMap file are kept, in metres.
+const Range = 2000.0
+
+const laneWidth = 3.5
+
+var errFormat = errors.New(`this is not lanelet2, OpenStreetMap or GeoJSON. A lane in GeoJSON is such as ` +
+	`{"type":"Feature","properties":{"width":3.5},"geometry":{"type":"LineString","coordinates":[[11.3467,44.4942],[11.3487,44.4942]]}}`)
+
+// draft collects a file's lanes.
+type draft struct {
+	origin geo.Position
+	lanes  []Lane
+	stops  []Point
+	// nearest is the distance from the origin of the nearest point read.
+	nearest float64
+	skip    func(error)
+}
+
+func (d *draft) point(p geo.Position) Point {
+	x, y := geo.Offset(d.origin, p)
+	d.nearest = min(d.nearest, math.Hypot(x, y))
+	return Point{x, y}
+}
+
+// Load reads a file. Skip is told of each lane that is left out, and why.
+func Load(path string, origin geo.Position, skip func(error)) (*Map, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	m, err := Read(file, origin, skip)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return m, nil
+}
+
+// Read tells the format by the content, which may be gzipped.
+func Read(r io.Reader, origin geo.Position, skip func(error)) (*Map, error) {
+	raw := bufio.NewReader(r)
+	start, _ := raw.Peek(16)
+	if r = raw; bytes.HasPrefix(start, []byte("\x1f\x8b")) {
+		var err error
+		if r, err = gzip.NewReader(raw); err != nil {
+			return nil, err
+		}
+	}
+	d := &draft{origin: origin, nearest: math.Inf(1), skip: skip}
+	var err error
+	if bytes.Contains(start, []byte("OSMHeader")) {
+		err = d.readPBF(r)
+	} else {
+		err = d.readText(r)
+	}
+	if err != nil {
+		return nil, err
+	}
+	m, err := New(d.lanes, d.stops)
+	if err == nil {
+		for _, s := range m.Segments {
+			d.nearest = min(d.nearest, s.Start.Length())
+		}
+	}
+	if d.nearest > Range && !math.IsInf(d.nearest, 1) {
+		return nil, fmt.Errorf("the map is %.1f km from the origin %v: the origin is wrong, or latitude and longitude are swapped", d.nearest/1000, origin)
+	}
+	return m, err
+}
+
+func (d *draft) readText(r io.Reader) error {
+	text := bufio.NewReader(textfile.NewReader(r))
+	start, _ := text.Peek(text.Size())
+	switch start = bytes.TrimSpace(start); {
+	case bytes.HasPrefix(start, []byte("<")):
+		return d.readXML(text)
+	case bytes.HasPrefix(start, []byte("{")), bytes.HasPrefix(start, []byte("[")):
+		return d.readGeoJSON(text)
+	}
+	return errFormat
+}
+
+// kindNamed reads lanelet2's subtypes and OpenStreetMap's highway values.
+func kindNamed(name string) (Kind, bool) {
+	name = strings.ToLower(strings.TrimSpace(name))
+	has := func(parts ...string) bool {
+		for _, part := range parts {
+			if strings.Contains(name, part) {
+				return true
+			}
+		}
+		return false
+	}
+	switch {
+	case has("crosswalk", "crossing", "zebra"):
+		return Crossing, true
+	case has("walk", "foot", "cycle", "bike", "pedestrian", "path", "stairs", "steps", "bridleway", "island", "rail", "tram"):
+		return Path, true
+	case has("parking", "shoulder", "play_street", "living_street", "service", "bus_stop"):
+		return Parking, true
+	case has("highway", "motorway", "freeway", "emergency_lane"):
+		return Motorway, true
+	}
+	return Road, has("road", "lane", "street", "trunk", "primary", "secondary", "tertiary", "residential", "unclassified")
+}
+
+// parseWidth reads metres, with or without the unit.
+func parseWidth(s string) (float64, error) {
+	width, err := textfile.ParseDecimal(strings.TrimSuffix(strings.TrimSpace(s), "m"))
+	if err != nil || width < 0.5 || width > maxWidth {
+		return 0, fmt.Errorf("the width is %s: want metres from 0.5 to %.0f", textfile.Quote(s), maxWidth)
+	}
+	return width, nil
+}
+
+func isNo(v string) bool { return v == "no" || v == "false" || v == "0" }
