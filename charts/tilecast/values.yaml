@@ -67,6 +67,15 @@ v2xapp:
   tolerations: []
   affinity: {}
 
+# With roads, warnings say which road they are on. Raise geoservice.resources for a large map.
+roads:
+  # Any source of a volume, such as {persistentVolumeClaim: {claimName: maps}} or {configMap: {name: roads}}.
+  volume: {}
+  # The OpenStreetMap file in it: .osm.pbf, .osm or .osm.gz.
+  file: ""
+  # The part to keep, as SOUTH,WEST,NORTH,EAST.
+  region: ""
+
 geoservice:
   replicas: 1
   service:

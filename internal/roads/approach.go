@@ -13,8 +13,11 @@ const (
 	maxTraces = 7
 	// minBranchMetres is the least that a further trace must add.
 	minBranchMetres = 15
-	// maxWalks and maxWalkSteps bound the work of a query, whatever the map holds.
-	maxWalks, maxWalkSteps = 40, 2000
+	// These bound the work of a query, whatever the map holds. A trace ends after so many
+	// segments or junctions. Others branch off within branchJunctions, and pass no more themselves.
+	maxWalks, maxSegments, maxJunctions, branchJunctions = 40, 2000, 64, 16
+	// trialJunctions is how far a branch is followed to see what it is worth.
+	trialJunctions = 3
 )
 
 // Approaches returns up to seven traces that lead to a match, the busiest
@@ -34,22 +37,36 @@ func (g *Graph) Approaches(m *Match, metres float64) [][]geo.Position {
 		if b.step.next != nil && s.arcs[b.step.arc] {
 			continue
 		}
-		w := s.walk(b)
-		switch added := min(w.end.metres, metres) - b.joins(); {
-		case added < min(minBranchMetres, metres/2) && (len(traces) > 0 || b.step.next != nil || added < 1):
-			s.push(w.branches...)
-		case b.step.next != nil && s.road(b.step.arc).Roundabout && s.road(w.end.arc).Roundabout && w.end.metres < metres:
-			s.push(w.branches...) // the rest of a roundabout, on which cars leave the traces
-		case !b.measured && b.step.next != nil && len(s.branches) > 0 && w.worth < -s.branches[0].cost && walks < maxWalks-maxTraces:
-			b.measured = true
-			heap.Push(&s.branches, queued[branch]{-w.worth, b})
-		default:
+		if !b.tried && b.step.next != nil && len(s.branches) > 0 && walks < maxWalks-maxTraces {
+			b.tried = true
+			if trial := s.walk(b, trialJunctions); -trial.worth > s.branches[0].cost {
+				heap.Push(&s.branches, queued[branch]{-trial.worth, b})
+				continue
+			}
+		}
+		junctions := branchJunctions
+		if b.step.next == nil {
+			junctions = maxJunctions
+		}
+		w := s.walk(b, junctions)
+		s.push(w.branches...)
+		if s.adds(b, w.end, len(traces) == 0) {
 			s.cover(w.end, b.step)
-			s.push(w.branches...)
 			traces = append(traces, s.trace(origin, w.end))
 		}
 	}
 	return traces
+}
+
+// adds reports whether a walk from a branch deserves a trace.
+func (s *approachSearch) adds(b branch, end *step, first bool) bool {
+	metres := min(end.metres, s.limit) - b.joins()
+	if b.step.next == nil {
+		return metres >= 1 && first || metres >= min(minBranchMetres, s.limit/2)
+	}
+	// On the rest of a roundabout, cars leave the traces.
+	closesRoundabout := s.road(b.step.arc).Roundabout && s.road(end.arc).Roundabout && end.metres < s.limit
+	return metres >= min(minBranchMetres, s.limit/2) && !closesRoundabout
 }
 
 type approachSearch struct {
@@ -69,8 +86,8 @@ type branch struct {
 	step *step
 	// share is its part of the traffic that reaches the match.
 	share float64
-	// measured says that it is queued by what a walk showed it to be worth, and not by the most it could be.
-	measured bool
+	// tried says that it is queued by what a trial showed it to be worth, and not by the most it could be.
+	tried bool
 }
 
 // joins returns the metres from the branch's downstream end to the match.
@@ -114,14 +131,14 @@ type walk struct {
 	branches []branch
 }
 
-// walk follows the largest share of the traffic upstream, until the limit, a dead end, or a junction that a trace has passed.
-func (s *approachSearch) walk(b branch) walk {
+// walk follows the largest share of the traffic upstream, until the limit, a
+// dead end, or a junction that a trace has passed. If it stops after so many
+// junctions, its worth is as if it went on.
+func (s *approachSearch) walk(b branch, junctions int) walk {
 	w := walk{end: b.step}
-	share, since := b.share, b.joins()
-	var passed []int32
-	var arcs []arc
-	var options []branch
-	for steps := 0; w.end.metres < s.limit && steps < maxWalkSteps; steps++ {
+	share, since, until := b.share, b.joins(), 0.0
+	passed, arcs, options := make([]int32, 0, 2*maxJunctions), make([]arc, 0, 8), make([]branch, 0, 8)
+	for segments, met := 0, 0; w.end.metres < s.limit && segments < maxSegments; segments++ {
 		if v := w.end.arc.tail(); s.sameNode[v] != v {
 			// At a junction the match has several ends, and all must get past it.
 			n := s.node(v)
@@ -129,6 +146,9 @@ func (s *approachSearch) walk(b branch) walk {
 				break
 			}
 			passed = append(passed, n)
+		} else if a := w.end.arc.previous(); s.hasSegment(int32(a >> 1)) {
+			w.end = s.before(s.plane, a, w.end)
+			continue
 		}
 		arcs = s.predecessors(arcs[:0], w.end)
 		if options = s.divide(options[:0], arcs, w.end, share); len(options) == 0 {
@@ -136,12 +156,18 @@ func (s *approachSearch) walk(b branch) walk {
 		}
 		best := s.choose(options, passed)
 		if len(options) > 1 {
-			w.worth, since = w.worth+share*(worth(w.end.metres)-worth(since)), w.end.metres
-			w.branches = append(append(w.branches, options[:best]...), options[best+1:]...)
+			if met++; met > junctions {
+				until = s.limit
+				break
+			}
+			if met <= branchJunctions {
+				w.worth, since = w.worth+share*(worth(w.end.metres)-worth(since)), w.end.metres
+				w.branches = append(append(w.branches, options[:best]...), options[best+1:]...)
+			}
 		}
 		w.end, share = options[best].step, options[best].share
 	}
-	w.worth += share * (worth(min(w.end.metres, s.limit)) - worth(since))
+	w.worth += share * (worth(max(until, min(w.end.metres, s.limit))) - worth(since))
 	return w
 }
 
@@ -182,11 +208,10 @@ func (s *approachSearch) choose(options []branch, passed []int32) int {
 
 // junctionBefore returns the nearest vertex upstream of an arc at which its way meets another, or ends.
 func (g *Graph) junctionBefore(a arc) int32 {
-	v, upstream := a.tail(), a.tail()-a.head()
-	for g.sameNode[v] == v && g.hasSegment(min(v, v+upstream)) {
-		v += upstream
+	for g.sameNode[a.tail()] == a.tail() && g.hasSegment(int32(a.previous()>>1)) {
+		a = a.previous()
 	}
-	return v
+	return a.tail()
 }
 
 // turnsBack reports whether a route from an arc leaves a dual carriageway and

@@ -117,6 +117,9 @@ func (a arc) reverse() arc   { return a ^ 1 }
 func (a arc) tail() int32    { return int32(a>>1 + a&1) }
 func (a arc) head() int32    { return a.reverse().tail() }
 
+// previous returns the arc before this one on its way, if the way has that segment.
+func (a arc) previous() arc { return a - 2 + 4*(a&1) }
+
 func (g *Graph) way(a arc) way    { return g.ways[g.wayOf[a>>1]] }
 func (g *Graph) road(a arc) *Road { return &g.roads[g.way(a).road] }
 

@@ -118,6 +118,7 @@ defines "tilecast.COMPONENT.args" and ".env" beside its workload.
 {{- $scheme := upper (printf "http%s" (include "tilecast.s" $)) -}}
 {{- $capabilities := list -}}
 {{- if $radio }}{{ $capabilities = get (dict "ocb" (list "NET_ADMIN" "NET_RAW") "eth" (list "NET_RAW") "udp" list) (substr 0 3 $v.radio.url) }}{{ end -}}
+{{- $roads := and (eq $component "geoservice") ($v.roads).volume -}}
 {{- $secrets := dict "tls" $v.tls.secretName -}}
 {{- if $stack }}{{ $secrets = merge $secrets (dict "pki" $v.signing.secretName "interchange" $v.interchange.tlsSecret) }}{{ end -}}
 metadata:
@@ -205,6 +206,9 @@ spec:
         {{- if $stack }}
         - {name: data, mountPath: /data}
         {{- end }}
+        {{- if $roads }}
+        - {name: roads, mountPath: /etc/tilecast/roads, readOnly: true}
+        {{- end }}
   volumes:
     - name: settings
       configMap: {name: {{ $name }}-settings, optional: true}
@@ -222,6 +226,9 @@ spec:
     {{- end }}{{ end }}
     {{- if and $stack (not $own.persistence.enabled) }}
     - {name: data, emptyDir: {}}
+    {{- end }}
+    {{- with $roads }}
+    - {{ merge (dict "name" "roads") . | toJson }}
     {{- end }}
 {{- end -}}
 

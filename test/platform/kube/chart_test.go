@@ -21,7 +21,7 @@ import (
 func TestLint(t *testing.T) {
 	helm := tool(t, "helm")
 	run(t, helm, "lint", "--strict", chart(t))
-	for _, name := range []string{"radio", "highly-available", "outside-broker"} {
+	for _, name := range []string{"radio", "roads", "highly-available", "outside-broker"} {
 		run(t, helm, "lint", "--strict", chart(t), example(t, name))
 	}
 	compose, err := os.ReadFile(testenv.Root(t) + "/docker/compose.yaml")
@@ -43,6 +43,9 @@ func TestBadValuesAreRefused(t *testing.T) {
 		"federation.url=nats://n":                "needs federation.region",
 		"federation.region={0123}":               "needs federation.url",
 		"federation.region={120}":                "/federation/region/0", // as a number, 0123 would lose its zero
+		"roads.file=map.osm":                     "needs both roads.volume and roads.file",
+		"roads.volume.configMap.name=map":        "needs both roads.volume and roads.file",
+		"roads.region=Bologna":                   "/roads/region",
 		"settings.zoom=23":                       "/settings/zoom",
 		"stack.replica=2":                        "'replica' not allowed",
 		"auth.tokens.lidar=admin":                "/auth/tokens/lidar",
@@ -54,6 +57,28 @@ func TestBadValuesAreRefused(t *testing.T) {
 		if output, err := exec.Command(helm, "template", chart(t), "--set", values).CombinedOutput(); err == nil || !strings.Contains(string(output), want) {
 			t.Errorf("%s: want %q, got %v %.300s", values, want, err, output)
 		}
+	}
+}
+
+func TestTheGeoserviceAloneGetsTheRoads(t *testing.T) {
+	helm := tool(t, "helm")
+	var geoservice struct {
+		Spec struct{ Template core.PodTemplateSpec }
+	}
+	_, rest, _ := strings.Cut(run(t, helm, "template", chart(t), example(t, "roads"), "-s", "templates/geoservice.yaml"), "kind: Deployment\n")
+	deployment, _, _ := strings.Cut(rest, "\n---")
+	must(t, yaml.Unmarshal([]byte(deployment), &geoservice))
+	pod := geoservice.Spec.Template.Spec
+	container, volume := pod.Containers[0], pod.Volumes[len(pod.Volumes)-1]
+	mount := container.VolumeMounts[len(container.VolumeMounts)-1]
+	if want := "--roads=" + mount.MountPath + "/nord-est-latest.osm.pbf --roads-region=44.3,11.0,44.7,11.7"; !strings.Contains(strings.Join(container.Args, " "), want) {
+		t.Errorf("%q lacks %s", container.Args, want)
+	}
+	if mount.Name != volume.Name || volume.PersistentVolumeClaim == nil || volume.PersistentVolumeClaim.ClaimName != "maps" {
+		t.Errorf("%+v is mounted as %+v", volume, mount)
+	}
+	if n := strings.Count(run(t, helm, "template", chart(t), example(t, "roads")), `"claimName":"maps"`); n != 1 {
+		t.Errorf("%d pods have the volume", n)
 	}
 }
 
