@@ -3,16 +3,10 @@
 package interchange
 
 import (
-	"context"
 	"fmt"
+	"strings"
 	"sync"
 	"sync/atomic"
-	"time"
-)
-
-const (
-	firstRetry = 100 * time.Millisecond
-	lastRetry  = 2 * time.Second
 )
 
 type counter int
@@ -28,12 +22,15 @@ const (
 	droppedOutdated
 	droppedFull
 	droppedInvalid
+	droppedSize
+	setAside
 	received
 	ignoredOwn
 	ignoredType
 	ignoredRegion
 	refusedSize
 	refusedBody
+	refusedEncoding
 	counters
 )
 
@@ -42,7 +39,8 @@ var counterNames = [counters]string{
 	sent: "sent", rejected: "rejected", released: "released", superseded: "superseded",
 	droppedExpired: "dropped_expired", droppedOutdated: "dropped_outdated", droppedFull: "dropped_full", droppedInvalid: "dropped_invalid",
 	received: "received", ignoredOwn: "ignored_own", ignoredType: "ignored_type", ignoredRegion: "ignored_region",
-	refusedSize: "refused_size", refusedBody: "refused_body",
+	refusedSize: "refused_size", refusedBody: "refused_body", refusedEncoding: "refused_encoding",
+	droppedSize: "dropped_size", setAside: "set_aside",
 }
 
 // Client publishes our warnings and consumes others'. It is safe for
@@ -53,8 +51,13 @@ type Client struct {
 	wake   chan struct{}
 	counts [counters]atomic.Uint64
 
-	mu    sync.Mutex
-	state State
+	// shared is the connection that a direction may join.
+	sharing sync.Mutex
+	shared  *connection
+
+	mu sync.Mutex
+	// faults says, for each direction, why it is not attached.
+	faults [2]string
 }
 
 // State is how the link to the interchange stands.
@@ -74,7 +77,7 @@ func New(c Config) (*Client, error) {
 	if err != nil {
 		return nil, fmt.Errorf("interchange: %w", err)
 	}
-	return &Client{settings: s, outbox: outbox{live: map[string]*entry{}}, wake: make(chan struct{}, 1)}, nil
+	return &Client{settings: s, outbox: outbox{live: map[string]*entry{}}, wake: make(chan struct{}, 1), faults: [2]string{"connecting", "connecting"}}, nil
 }
 
 // Publish takes a revision of one of our warnings, and never waits for the
@@ -93,44 +96,32 @@ func (c *Client) rouse() {
 	}
 }
 
-// Run keeps a connection until ctx ends.
-func (c *Client) Run(ctx context.Context) {
-	for retry := firstRetry; ; retry = min(2*retry, lastRetry) {
-		start := c.Clock.Now()
-		err := c.converse(ctx)
-		if ctx.Err() != nil {
-			c.setState(State{Fault: "stopped"})
-			return
-		}
-		c.count(failures)
-		if c.setState(State{Fault: err.Error()}) {
-			c.Log.Warn("no link to the interchange; trying again", "cause", err)
-		}
-		if c.Clock.Now().Sub(start) > ioTimeout {
-			retry = firstRetry
-		}
-		waiting, over := context.WithCancel(ctx)
-		timer := c.Clock.AfterFunc(retry, over)
-		<-waiting.Done()
-		timer.Stop()
-		over()
-	}
-}
-
-// setState reports whether the state is news.
-func (c *Client) setState(s State) bool {
+// setFault notes why a direction is not attached, or with nil that it is. It reports whether that is news.
+func (c *Client) setFault(d direction, err error) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	changed := s != c.state
-	c.state = s
-	return changed
+	before := c.faults[d]
+	if c.faults[d] = ""; err != nil {
+		c.faults[d] = err.Error()
+	}
+	return c.faults[d] != before
 }
 
 // State returns how the link stands now.
 func (c *Client) State() State {
 	c.mu.Lock()
-	s := c.state
+	faults := c.faults
 	c.mu.Unlock()
+	s := State{Connected: faults == [2]string{}, Fault: faults[0]}
+	if faults[receiving] != faults[sending] {
+		var each []string
+		for d, fault := range faults {
+			if fault != "" {
+				each = append(each, fmt.Sprintf("%v: %s", direction(d), fault))
+			}
+		}
+		s.Fault = strings.Join(each, "; ")
+	}
 	s.Live, s.Waiting = c.outbox.sizes()
 	return s
 }

@@ -44,7 +44,7 @@ func warning(key string, revision uint64) Warning {
 }
 
 func drain(c *Client) (bodies []string) {
-	for m := c.next(); m != nil; m = c.next() {
+	for m, _ := c.next(); m != nil; m, _ = c.next() {
 		bodies = append(bodies, string(m.GetData()))
 	}
 	return bodies
@@ -67,7 +67,7 @@ func TestOnlyTheLatestLiveRevisionIsSent(t *testing.T) {
 	if got := drain(c); got != nil {
 		t.Errorf("the same revision was sent at once: %v", got)
 	}
-	c.outbox.repeatAll()
+	c.outbox.repeatAll(start)
 	c.Publish(warning("c", 1))
 	if got := drain(c); !slices.Equal(got, []string{"c1", "a3 again"}) {
 		t.Errorf("news must precede repetitions: %v", got)
@@ -103,7 +103,8 @@ func TestACancellationGoesWhereTheEventHasBeenWithItsCause(t *testing.T) {
 	moved.Position = geo.Destination(bologna, 90, 30_000)
 	moved.Area, moved.Cause, moved.SubCause = geo.NewCircle(moved.Position, 200), 0, 0
 	c.Publish(moved)
-	got := c.next().ApplicationProperties
+	m, _ := c.next()
+	got := m.ApplicationProperties
 	for _, p := range []geo.Position{bologna, moved.Position} {
 		if !strings.Contains(got["quadTree"].(string), ","+quadkey.At(p, 16).String()) {
 			t.Errorf("%v is not in %v", p, got["quadTree"])

@@ -78,6 +78,10 @@ func (s *settings) admit(m *amqp.Message) (Message, counter) {
 	}
 	got.Form = formOf(got.Body)
 	switch {
+	case property(refusalProperty) == counterNames[refusedSize]:
+		return got, refusedSize
+	case property(refusalProperty) != "":
+		return got, refusedEncoding
 	case got.PublicationID == s.publicationID:
 		return got, ignoredOwn
 	case property("messageType") != "DENM":

@@ -27,8 +27,11 @@ type entry struct {
 	tiles   []quadkey.Tile
 	located bool
 	sent    bool
-	queue   *list.List
-	place   *list.Element
+	// failures counts the links that have failed at this revision, which is not repeated before asideUntil.
+	failures   int
+	asideUntil time.Time
+	queue      *list.List
+	place      *list.Element
 }
 
 func (e *entry) moveTo(queue *list.List) {
@@ -77,6 +80,7 @@ func (o *outbox) put(w Warning, now time.Time, count func(counter)) {
 		w.Cause, w.SubCause = e.warning.Cause, e.warning.SubCause
 	}
 	e.warning, e.located, e.sent = w, false, false
+	e.failures, e.asideUntil = 0, time.Time{}
 	e.moveTo(&o.news)
 }
 
@@ -104,13 +108,37 @@ func (o *outbox) expire(e *entry, now time.Time, count func(counter)) bool {
 }
 
 // repeatAll queues every live warning that is not waiting already.
-func (o *outbox) repeatAll() {
+func (o *outbox) repeatAll(now time.Time) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	for _, e := range o.live {
-		if e.queue == nil {
+		if e.queue == nil && !now.Before(e.asideUntil) {
 			e.moveTo(&o.repeats)
 		}
+	}
+}
+
+// suspect notes that a link failed with this warning the first unsettled. Once may
+// be chance. After that it is set aside for a while, which suspect reports.
+func (o *outbox) suspect(key string, until time.Time) bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	e := o.live[key]
+	if e == nil {
+		return false
+	}
+	if e.failures++; e.failures > 1 {
+		e.asideUntil = until
+	}
+	return e.failures > 1
+}
+
+// acquit notes that the interchange has accepted a warning.
+func (o *outbox) acquit(key string) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if e := o.live[key]; e != nil {
+		e.failures = 0
 	}
 }
 
