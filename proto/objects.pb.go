@@ -22,7 +22,7 @@ const (
 )
 
 // ObjectFrame is what one sensor sees at one time. It is published on
-// "stack/objects", in binary, and answered with an ObjectAck.
+// "stack/objects", in binary, and answered with an Ack in binary.
 type ObjectFrame struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The answer goes to "stack/objects/ack/<reply_to>", with this id.
@@ -241,69 +241,6 @@ func (x *SensorObject) GetHeading() float32 {
 	return 0
 }
 
-// ObjectAck is the leading stack's answer to an ObjectFrame.
-type ObjectAck struct {
-	state     protoimpl.MessageState `protogen:"open.v1"`
-	RequestId string                 `protobuf:"bytes,1,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
-	// Empty if the frame was taken. Otherwise "out_of_order", "too_many_sensors" or
-	// "unavailable".
-	Refusal       string `protobuf:"bytes,2,opt,name=refusal,proto3" json:"refusal,omitempty"`
-	Error         string `protobuf:"bytes,3,opt,name=error,proto3" json:"error,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *ObjectAck) Reset() {
-	*x = ObjectAck{}
-	mi := &file_objects_proto_msgTypes[2]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *ObjectAck) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*ObjectAck) ProtoMessage() {}
-
-func (x *ObjectAck) ProtoReflect() protoreflect.Message {
-	mi := &file_objects_proto_msgTypes[2]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use ObjectAck.ProtoReflect.Descriptor instead.
-func (*ObjectAck) Descriptor() ([]byte, []int) {
-	return file_objects_proto_rawDescGZIP(), []int{2}
-}
-
-func (x *ObjectAck) GetRequestId() string {
-	if x != nil {
-		return x.RequestId
-	}
-	return ""
-}
-
-func (x *ObjectAck) GetRefusal() string {
-	if x != nil {
-		return x.Refusal
-	}
-	return ""
-}
-
-func (x *ObjectAck) GetError() string {
-	if x != nil {
-		return x.Error
-	}
-	return ""
-}
-
 var File_objects_proto protoreflect.FileDescriptor
 
 const file_objects_proto_rawDesc = "" +
@@ -331,12 +268,7 @@ const file_objects_proto_rawDesc = "" +
 	"\x02vy\x18\x06 \x01(\x02R\x02vy\x12\x16\n" +
 	"\x06length\x18\a \x01(\x02R\x06length\x12\x14\n" +
 	"\x05width\x18\b \x01(\x02R\x05width\x12\x18\n" +
-	"\aheading\x18\t \x01(\x02R\aheading\"Z\n" +
-	"\tObjectAck\x12\x1d\n" +
-	"\n" +
-	"request_id\x18\x01 \x01(\tR\trequestId\x12\x18\n" +
-	"\arefusal\x18\x02 \x01(\tR\arefusal\x12\x14\n" +
-	"\x05error\x18\x03 \x01(\tR\x05errorB/Z-github.com/tilecast/tilecast/proto;tilecastpbb\x06proto3"
+	"\aheading\x18\t \x01(\x02R\aheadingB/Z-github.com/tilecast/tilecast/proto;tilecastpbb\x06proto3"
 
 var (
 	file_objects_proto_rawDescOnce sync.Once
@@ -350,11 +282,10 @@ func file_objects_proto_rawDescGZIP() []byte {
 	return file_objects_proto_rawDescData
 }
 
-var file_objects_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_objects_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
 var file_objects_proto_goTypes = []any{
 	(*ObjectFrame)(nil),  // 0: tilecast.ObjectFrame
 	(*SensorObject)(nil), // 1: tilecast.SensorObject
-	(*ObjectAck)(nil),    // 2: tilecast.ObjectAck
 }
 var file_objects_proto_depIdxs = []int32{
 	1, // 0: tilecast.ObjectFrame.objects:type_name -> tilecast.SensorObject
@@ -377,7 +308,7 @@ func file_objects_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_objects_proto_rawDesc), len(file_objects_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   3,
+			NumMessages:   2,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

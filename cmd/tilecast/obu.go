@@ -64,6 +64,7 @@ type obuCommand struct {
 	Vehicle vehicleFlags `embed:""`
 
 	Alerts    bool   `help:"Print, in place of warnings, each change of what concerns the driver: approaching, within or clear."`
+	Objects   bool   `help:"Also print the objects that roadside sensors and other stations perceive."`
 	StationID uint32 `help:"Station id in the vehicle's messages; random by default." placeholder:"N"`
 	Trace     string `placeholder:"FILE" help:"Write subscriptions and warnings to a CSV file."`
 	Name      string `help:"The vehicle's name in the trace; by default the track's, or the station id."`
@@ -81,7 +82,7 @@ func (c *obuCommand) Run(ctx context.Context, log *slog.Logger) error {
 	unit.StationID = c.StationID
 	cfg := vehicle.Config{
 		Vehicle: unit, At: c.At, Track: c.Track, GPSD: c.GPSD, OBD: c.OBD, Speedup: c.Speedup, Drain: c.Drain,
-		Trace: c.Trace, Name: c.Name, Out: os.Stdout, Alerts: c.Alerts,
+		Trace: c.Trace, Name: c.Name, Out: os.Stdout, Alerts: c.Alerts, Objects: c.Objects,
 	}
 	if c.Report != "" {
 		cause, err := its.ParseCause(c.Report)

@@ -56,7 +56,7 @@ func (s *Station) read(in *router.Indication) error {
 	case btp.PortCAM:
 		return s.readCAM(in)
 	case btp.PortCPM:
-		return s.ReadCPM(in.Payload, originOf(in))
+		return s.readCPM(in)
 	case btp.PortDENM:
 		if !s.config.SkipDENMs {
 			return s.readDENM(in)
@@ -87,17 +87,15 @@ func (s *Station) readCAM(in *router.Indication) error {
 
 var cpms = sync.Pool{New: func() any { return new(cpm.Message) }}
 
-// ReadCPM puts the objects of an encoded CPM in the LDM. The station does so itself
-// with those that it receives.
-func (s *Station) ReadCPM(uper []byte, origin ldm.Origin) error {
+func (s *Station) readCPM(in *router.Indication) error {
 	m := cpms.Get().(*cpm.Message)
 	defer cpms.Put(m)
-	if err := m.Decode(uper); err != nil {
+	if err := m.Decode(in.Payload); err != nil {
 		s.badCPMs.Add(1)
 		return fmt.Errorf("CPM: %w", err)
 	}
-	if news := s.LDM.Objects.Add(m, origin); len(news) > 0 && s.config.OnObjects != nil {
-		s.config.OnObjects(news)
+	if news := s.LDM.Objects.Add(m, originOf(in)); len(news) > 0 && s.config.OnObjects != nil {
+		s.config.OnObjects(news, *in)
 	}
 	return nil
 }

@@ -73,8 +73,8 @@ type Config struct {
 	OnPacket func(router.Indication)
 	// OnCAM gets a station each time that a CAM has updated it in the LDM.
 	OnCAM func(ldm.Station)
-	// OnObjects gets the objects that a CPM has updated in the LDM.
-	OnObjects func([]ldm.Object)
+	// OnObjects gets the objects that a CPM has updated in the LDM, with its packet.
+	OnObjects func([]ldm.Object, router.Indication)
 	// OnWarning gets each change of an event once, whichever paths bring it, one
 	// at a time and in order.
 	OnWarning func(Warning)

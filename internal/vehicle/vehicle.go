@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -52,6 +53,8 @@ type Config struct {
 	// Out gets a line of JSON for each warning or, with Alerts, for each change of an alert.
 	Out    io.Writer
 	Alerts bool
+	// Objects adds a line each time that there is news of a perceived object.
+	Objects bool
 }
 
 // Run drives until a recorded track is over or ctx ends.
@@ -71,7 +74,10 @@ func Run(ctx context.Context, cfg Config) (err error) {
 	defer fail(nil)
 	d := &driver{Config: cfg}
 	cfg.Vehicle.OnTile = func(change obu.TileChange) { d.trace.Tile(d.Name, change) }
+	var writing sync.Mutex
 	write := func(line any) {
+		writing.Lock()
+		defer writing.Unlock()
 		if err := json.NewEncoder(cfg.Out).Encode(line); err != nil {
 			d.unwritten.Store(&err)
 			fail(err)
@@ -84,6 +90,13 @@ func Run(ctx context.Context, cfg Config) (err error) {
 	}
 	if cfg.Alerts {
 		cfg.Vehicle.OnAlert = func(a obu.Alert) { write(a) }
+	}
+	if cfg.Objects {
+		cfg.Vehicle.OnObjects = func(objects []obu.Object) {
+			for _, o := range objects {
+				write(o)
+			}
+		}
 	}
 	if d.vehicle, err = obu.New(cfg.Vehicle); err != nil {
 		return err

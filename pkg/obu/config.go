@@ -65,6 +65,13 @@ type Config struct {
 	// a time, from within Move or after OnWarning. The same rules hold, and it may
 	// run at the same time as OnWarning.
 	OnAlert func(Alert)
+	// Objects subscribes to perceived objects too, as OnObjects does. Those that the
+	// radio brings need neither.
+	Objects bool
+	// OnObjects gets the perceived objects of which there is news, the nearest first,
+	// without the vehicle itself. It runs on a goroutine of its own and holds up no
+	// warning: if it is slow, it gets only the latest of each object.
+	OnObjects func([]Object)
 	// OnTile is told of each subscription and unsubscription as it is sent. The
 	// same rules hold, and it may run at the same time as OnWarning.
 	OnTile func(TileChange)

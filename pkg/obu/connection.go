@@ -92,6 +92,9 @@ func (c *connection) apply(ctx context.Context, next step) error {
 			c.log.Error("the broker refused tiles, whose warnings will not arrive; asking again", "tiles", refused)
 			c.retryLater()
 		}
+		if err := c.subscribeToObjects(ctx, next.subscribe); err != nil {
+			return err
+		}
 	}
 	if len(next.unsubscribe) == 0 {
 		return nil
@@ -100,7 +103,7 @@ func (c *connection) apply(ctx context.Context, next step) error {
 		delete(c.held, tile)
 		c.onTile(TileChange{Tile: tile, Fix: next.fix})
 	}
-	return await(ctx, c.client.Unsubscribe(quadkey.Topics(next.unsubscribe)...))
+	return await(ctx, c.client.Unsubscribe(append(quadkey.Topics(next.unsubscribe), c.objectTopics(next.unsubscribe)...)...))
 }
 
 // retryLater has the tiles compared with the broker's again in a while.

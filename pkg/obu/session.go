@@ -44,6 +44,7 @@ type session struct {
 	log      *slog.Logger
 	counters *counters
 	onTile   func(TileChange)
+	objects  bool // subscribe to them too
 	// resignAfter tells how long a signature stays fresh.
 	resignAfter func() time.Duration
 	wake        chan struct{}
@@ -98,7 +99,7 @@ func newSession(cfg Config, counters *counters, onTile func(TileChange), onPacke
 		options.SetUsername(cmp.Or(cfg.User, "vehicle")).SetPassword(cfg.Token)
 	}
 	return &session{
-		options: *options, log: cfg.Log.With("broker", broker.Host), counters: counters, onTile: onTile,
+		options: *options, log: cfg.Log.With("broker", broker.Host), counters: counters, onTile: onTile, objects: cfg.Objects || cfg.OnObjects != nil,
 		wake: make(chan struct{}, 1), tiles: map[quadkey.Tile]struct{}{}, settled: make(chan struct{}),
 	}, nil
 }

@@ -53,6 +53,8 @@ type Vehicle struct {
 	alerts   alerts
 	reported map[its.SequenceNumber]struct{}
 	arrivals [8]arrival
+
+	untold untoldObjects
 }
 
 // New checks a configuration and opens the radio, which Run closes.
@@ -76,6 +78,9 @@ func New(cfg Config) (_ *Vehicle, err error) {
 		originator: den.NewOriginator(its.StationId(cfg.StationID), its.SequenceNumber(rand.Uint32()), nil),
 	}
 	own := station.Config{Log: cfg.Log, ID: cfg.StationID, Type: cfg.StationType, OnWarning: v.warn, VehiclesNegate: cfg.VehiclesNegate}
+	if v.untold.wake = make(chan struct{}, 1); cfg.OnObjects != nil {
+		own.OnObjects = v.untold.add
+	}
 	defer func() {
 		if err != nil {
 			_ = v.release()
@@ -142,6 +147,7 @@ func (v *Vehicle) Run(ctx context.Context) (err error) {
 	if again {
 		return errors.New("a vehicle runs only once")
 	}
+	defer v.tellObjects()()
 	if v.session != nil {
 		err = v.session.run(ctx)
 	} else {

@@ -71,7 +71,7 @@ func isCommand(name string) bool {
 	return slices.Contains(commands, name)
 }
 
-var commands = []string{topic.Geocast, topic.Perception, topic.Uplink, topic.StackUplink, topic.UplinkAck, topic.Data, topic.Query, topic.GNRequest}
+var commands = []string{topic.Geocast, topic.Perception, topic.Objects, topic.Uplink, topic.StackUplink, topic.UplinkAck, topic.Data, topic.Query, topic.GNRequest}
 
 // endRevokedLogins disconnects the holders of tokens that have been removed.
 func (b *broker) endRevokedLogins(ctx context.Context) {

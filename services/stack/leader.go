@@ -49,6 +49,7 @@ type leader struct {
 	// wait behind the traffic of vehicles.
 	warnings, traffic *bus.Client
 	interchange       *interchange.Client
+	perception        *perception
 
 	mu         sync.Mutex
 	machine    *events.Machine
@@ -65,7 +66,7 @@ func (s *stack) lead(ctx context.Context, st store.Store, state events.State) (e
 	l := &leader{stack: s, store: st, term: state.Term, writes: make(chan *events.Write, 1), id: cmp.Or(s.StationID, state.StationID, 1+rand.Uint32N(math.MaxInt32))}
 	l.ctx, l.end = context.WithCancelCause(context.WithoutCancel(ctx)) // a term outlives ctx until its last request is answered
 	defer l.end(nil)
-	if err := errors.Join(l.prepareClients(), l.openInterchange()); err != nil {
+	if err := errors.Join(l.prepareClients(), l.preparePerception(), l.openInterchange()); err != nil {
 		return err
 	}
 	if err := l.start(state); err != nil {
@@ -78,7 +79,7 @@ func (s *stack) lead(ctx context.Context, st store.Store, state events.State) (e
 		return err
 	}
 	defer leave()
-	for _, run := range []func(context.Context){l.writeStore, l.beat, l.warnings.Run, l.traffic.Run, l.takeHandovers} {
+	for _, run := range []func(context.Context){l.writeStore, l.beat, l.warnings.Run, l.traffic.Run, l.perception.run, l.takeHandovers} {
 		running.Go(func() { run(l.ctx) })
 	}
 	if l.interchange != nil {
@@ -102,7 +103,7 @@ func (l *leader) start(state events.State) (err error) {
 	defer l.mu.Unlock()
 	l.station, err = station.New(station.Config{
 		Clock: l.Clock, Log: l.Log, ID: l.id, Type: station.Roadside, Position: l.Position, CAMs: l.Radio != "",
-		Link: l.link, MIB: l.MIB, DCC: l.DCC, OnPacket: l.onRadio, SkipDENMs: true,
+		Link: l.link, MIB: l.MIB, DCC: l.DCC, OnPacket: l.onRadio, OnObjects: l.perception.onForeign, SkipDENMs: true,
 		Signer: l.security.Signer(), Verifier: l.security.Verifier(), Strict: l.security.Strict(),
 	})
 	if err != nil {
@@ -111,7 +112,7 @@ func (l *leader) start(state events.State) (err error) {
 	config := events.Config{
 		StationID: l.id, DeadBand: *l.DeadBand, Region: l.region, Settings: l.eventSettings, Build: l.build,
 		Vehicles: events.VehiclePolicy{Reach: l.VehicleReach, Validity: l.VehicleValidity, Negations: l.VehicleNegations},
-		Radio:    l.link != nil, RelayRadio: l.RelayRadio == nil && l.security.Strict() || l.RelayRadio != nil && *l.RelayRadio,
+		Radio:    l.link != nil, RelayRadio: l.relaysRadio(),
 	}
 	if l.Publish == "topics" {
 		config.CheckPlace = l.checkTiles
@@ -271,7 +272,7 @@ func (l *leader) await(limit time.Duration, done func() bool) (ok bool) {
 
 // fault says why a warning would not get through.
 func (l *leader) fault() error {
-	if err := cmp.Or(l.warnings.Err(), l.traffic.Err()); err != nil {
+	if err := cmp.Or(l.warnings.Err(), l.traffic.Err(), l.perception.bus.Err()); err != nil {
 		return err
 	}
 	l.mu.Lock()

@@ -69,6 +69,7 @@ func (r readings) Collect(out chan<- prometheus.Metric) {
 		gauge("neighbours", "Federated edges that are heard.", float64(federation.Peers()))
 	}
 	counters("station_total", "The counts of the router, congestion control, the link, the facilities and the LDM.", "counter", l.station.Counters())
+	counters("perception_total", "Frames of objects, the CPMs made of them, and each reason to drop one.", "counter", l.perception.counters())
 	state := l.station.State()
 	gauge("ldm_stations", "Stations in the local dynamic map.", float64(state.Stations))
 	if r.Radio != "" {

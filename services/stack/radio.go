@@ -34,6 +34,11 @@ func (l *leader) transmit(out events.Output) {
 	}
 }
 
+// relaysRadio reports whether what is heard on the radio goes to the broker.
+func (s *stack) relaysRadio() bool {
+	return s.RelayRadio == nil && s.security.Strict() || s.RelayRadio != nil && *s.RelayRadio
+}
+
 // onRadio takes each packet that the radio delivers.
 func (l *leader) onRadio(in router.Indication) {
 	if l.traffic.Err() == nil && !in.Outside {

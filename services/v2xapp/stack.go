@@ -52,11 +52,15 @@ type reply interface {
 
 // newStackClient also passes the other replicas' signs of sources to onSign.
 func newStackClient(config bus.Config, onSign func([]byte)) (*stackClient, error) {
-	s := &stackClient{name: rand.Text()[:10], log: config.Log, complain: rate.Sometimes{Interval: time.Minute}, started: time.Now()}
+	s := unconnected(config.Log)
 	config.Topics = map[string]func([]byte){topic.Ack: s.onAck, topic.AnswerPrefix + s.name: s.onAnswer, topic.StatusSource: onSign}
 	var err error
 	s.bus, err = bus.New(config)
 	return s, err
+}
+
+func unconnected(log *slog.Logger) *stackClient {
+	return &stackClient{name: rand.Text()[:10], log: log, complain: rate.Sometimes{Interval: time.Minute}, started: time.Now()}
 }
 
 func (s *stackClient) onAck(payload []byte) {

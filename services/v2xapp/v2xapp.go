@@ -4,6 +4,7 @@
 package v2xapp
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -49,6 +50,7 @@ type Config struct {
 
 type app struct {
 	stack      *stackClient
+	frames     *stackClient
 	geoservice *geoservice // nil without one
 	roads      *roads
 	sources    *sourceMonitor
@@ -93,6 +95,9 @@ func Run(ctx context.Context, cfg Config) error {
 	if a.stack, err = newStackClient(broker, a.sources.onSign); err != nil {
 		return err
 	}
+	if a.frames, err = newFrameClient(broker); err != nil {
+		return err
+	}
 	a.sources.bus = a.stack.bus
 	a.roads = newRoads(a)
 	a.liveMap, err = livemap.New(livemap.Config{
@@ -110,6 +115,7 @@ func Run(ctx context.Context, cfg Config) error {
 	defer running.Wait()
 	defer disconnect()
 	running.Go(func() { a.stack.bus.Run(connected) })
+	running.Go(func() { a.frames.bus.Run(connected) })
 	running.Go(func() { a.stack.followClock(connected) })
 	if a.geoservice != nil {
 		running.Go(func() { a.roads.watch(connected) })
@@ -129,6 +135,7 @@ func (a *app) routes(standAlone bool) *gin.Engine {
 	events.GET("", a.list)
 	events.GET("/:id", a.show)
 	events.DELETE("/:id", a.cancel)
+	engine.POST("/v1/objects", a.metrics.countFrame, reporters, a.shareObjects)
 	engine.GET("/v1/history", reporters, a.history)
 	engine.POST("/v1/heartbeat", reporters, a.sources.heartbeat)
 	engine.GET("/v1/sources", web.Allow(a.tokens, token.Operator), a.sources.list)
@@ -149,5 +156,5 @@ func (a *app) ready(ctx context.Context) error {
 	if err == nil && answer.GetFault() != "" {
 		err = errors.New("the stack: " + answer.GetFault())
 	}
-	return err
+	return cmp.Or(err, a.frames.bus.Err())
 }

@@ -133,6 +133,47 @@ paths:
               schema: {type: string}
         "503": {$ref: "#/components/responses/Retry"}
         default: {$ref: "#/components/responses/Problem"}
+  /v1/objects:
+    post:
+      tags: [v2xapp]
+      operationId: shareObjects
+      summary: Share one frame of a sensor's objects, as CPMs. Nothing is stored.
+      security: [{token: []}, {}]
+      parameters: [{$ref: "#/components/parameters/sensor"}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [latitude, longitude, objects]
+              properties:
+                latitude: {type: number, description: Of the origin.}
+                longitude: {type: number}
+                time:
+                  description: >-
+                    RFC 3339 or Unix time, within 2 s of now; or a number below 10^8 from the sensor's own clock.
+                    It must grow from frame to frame. Without it the frame is of the moment that it arrives.
+                  oneOf: [{type: string}, {type: number}]
+                objects:
+                  type: array
+                  maxItems: 1000
+                  items:
+                    type: object
+                    required: [id, x, "y"]
+                    properties:
+                      id: {oneOf: [{type: string, maxLength: 128}, {type: number}], description: The sensor's own. It is never sent.}
+                      class: {type: string, example: pedestrian}
+                      x: {type: number, minimum: -1310.7, maximum: 1310.7, description: Metres east of the origin.}
+                      "y": {type: number, minimum: -1310.7, maximum: 1310.7, description: Metres north of it.}
+                      vx: {type: number, minimum: -163.8, maximum: 163.8, description: Metres a second.}
+                      vy: {type: number, minimum: -163.8, maximum: 163.8}
+                      length: {type: number, minimum: 0, maximum: 200}
+                      width: {type: number, minimum: 0, maximum: 200}
+                      heading: {type: number, minimum: 0, maximum: 360, description: "Where it points, clockwise from north."}
+      responses:
+        "202": {description: The stack has taken the frame.}
+        default: {$ref: "#/components/responses/Problem"}
   /v1/heartbeat:
     post:
       tags: [v2xapp]

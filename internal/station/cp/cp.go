@@ -197,6 +197,16 @@ func (s *Service) freeID(now time.Duration) its.Identifier2B {
 	}
 }
 
+// AreaAround returns where the objects of another station's CPM matter, of which
+// there is at least one.
+func AreaAround(positions []geo.Position) geo.Area {
+	farthest := 0.0
+	for _, p := range positions {
+		farthest = max(farthest, geo.Distance(positions[0], p))
+	}
+	return geo.NewCircle(positions[0], farthest+reach)
+}
+
 // Counters returns the service's counts by name. The caller must not change them.
 func (s *Service) Counters() map[string]uint64 { return s.counts }
 

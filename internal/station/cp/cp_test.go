@@ -225,7 +225,7 @@ func TestIDsAreShortLivedAndNotShared(t *testing.T) {
 func TestObjectsKeepTheirValues(t *testing.T) {
 	for class := range its.TrafficParticipantType(len(classNames)) {
 		s := newService()
-		put(t, s, 0, Object{"a", ParseClass(strings.ToUpper(ClassName(class))), -1000.004, 700.126, -3, 3, 4.21, 1.8, nan}, Object{"b", class, 0, 0, 0, 0, 0, 30, 200})
+		put(t, s, 0, Object{"a", class, -1000.004, 700.126, -3, 3, 4.21, 1.8, nan}, Object{"b", class, 0, 0, 0, 0, 0, 30, 200})
 		messages, got := generate(t, s, Network, 0, 0)
 		a, b := got[0], got[1]
 		if geo.Distance(a.Position, geo.Shift(crossing, -1000.004, 700.126)) > 0.01 || a.Class != class || a.Station != 7 || !a.Measured.Equal(noon) ||

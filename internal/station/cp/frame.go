@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -67,6 +68,18 @@ func (f *Frame) Validate() error {
 	return nil
 }
 
+// CheckAge refuses a frame that is not of the present: its objects have moved on.
+func (f *Frame) CheckAge(now time.Time) error {
+	const advice = "check the sensor's clock, or leave the time out"
+	switch age := now.Sub(f.Measured).Round(time.Millisecond); {
+	case age > MaxAge:
+		return fmt.Errorf("time: %v ago, and the limit is %v; %s", age, MaxAge, advice)
+	case age < -MaxAge:
+		return fmt.Errorf("time: %v ahead, and the limit is %v; %s", -age, MaxAge, advice)
+	}
+	return nil
+}
+
 // Validate names the first field that is out of range.
 func (o Object) Validate() error {
 	switch {
@@ -106,29 +119,10 @@ var classNames = []string{
 	"trailer", "specialVehicle", "tram", "lightVruVehicle", "animal", "agricultural",
 }
 
-// classSynonyms are what sensors and data sets call them.
-var classSynonyms = map[string]its.TrafficParticipantType{
-	"person": its.TrafficParticipantTypePedestrian, "ped": its.TrafficParticipantTypePedestrian,
-	"pedestrian/bicycle": its.TrafficParticipantTypePedestrian,
-	"bicycle":            its.TrafficParticipantTypeCyclist, "bike": its.TrafficParticipantTypeCyclist, "bicyclist": its.TrafficParticipantTypeCyclist,
-	"motorbike": its.TrafficParticipantTypeMotorcycle, "scooter": its.TrafficParticipantTypeLightVruVehicle,
-	"car": its.TrafficParticipantTypePassengerCar, "vehicle": its.TrafficParticipantTypePassengerCar,
-	"van": its.TrafficParticipantTypeLightTruck, "truck": its.TrafficParticipantTypeHeavyTruck,
-	"lorry": its.TrafficParticipantTypeHeavyTruck, "largevehicle": its.TrafficParticipantTypeHeavyTruck,
-}
-
-var separators = strings.NewReplacer(" ", "", "-", "", "_", "")
-
-// ParseClass reads a class in any letter case. A name that it does not know is
-// the class unknown: the object is there all the same.
-func ParseClass(name string) its.TrafficParticipantType {
-	name = strings.ToLower(separators.Replace(name))
-	for i, known := range classNames {
-		if strings.EqualFold(name, known) {
-			return its.TrafficParticipantType(i)
-		}
-	}
-	return classSynonyms[name]
+// ParseClass reads ETSI's name of a class, in any letter case.
+func ParseClass(name string) (its.TrafficParticipantType, bool) {
+	i := slices.IndexFunc(classNames, func(known string) bool { return strings.EqualFold(name, known) })
+	return its.TrafficParticipantType(max(i, 0)), i >= 0
 }
 
 // ClassName returns ETSI's name of a class.

@@ -53,19 +53,6 @@ func Objects(m *cpm.Message) iter.Seq2[Perceived, bool] {
 	}
 }
 
-// Area returns where another station's CPM matters, if it has a position.
-func Area(m *cpm.Message) (geo.Area, bool) {
-	latitude, longitude, _ := m.Payload.ManagementContainer.ReferencePosition.Degrees()
-	area := geo.NewCircle(geo.Position{Latitude: latitude, Longitude: longitude}, reach)
-	for o, ok := range Objects(m) {
-		if ok {
-			area.A = max(area.A, reach+geo.Distance(area.Center, o.Position))
-		}
-	}
-	area = geo.NewCircle(area.Center, area.A)
-	return area, area.Validate() == nil
-}
-
 func read(p *its.PerceivedObject, origin geo.Position, at time.Time) (Perceived, bool) {
 	x, y := p.Position.XCoordinate.Value, p.Position.YCoordinate.Value
 	o := Perceived{

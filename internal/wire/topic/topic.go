@@ -22,6 +22,8 @@ const (
 const (
 	Objects         = "stack/objects"
 	ObjectAckPrefix = "stack/objects/ack/"
+	// CPMRoot is followed by a tile's path, and may follow "json/".
+	CPMRoot = "cpm"
 )
 
 // ServiceUser is the name that the services log in with.
