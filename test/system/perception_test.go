@@ -105,7 +105,7 @@ func TestAFrameOutOfRangeOrOrderIsRefusedByField(t *testing.T) {
 			t.Errorf("%s, want %s", body, c.want)
 		}
 	}
-	sensor, _ := client.New(client.Config{URL: string(e.Site), Sensor: "another"})
+	sensor, _ := client.New(client.Config{URL: "http://" + string(e.Site), Sensor: "another"})
 	frame := client.Frame{Latitude: bologna.Latitude, Longitude: bologna.Longitude, Time: time.Now()}
 	if first, again := sensor.ShareObjects(t.Context(), frame), sensor.ShareObjects(t.Context(), frame); first != nil || !errors.Is(again, client.ErrInvalid) {
 		t.Error(first, again)
