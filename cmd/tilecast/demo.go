@@ -29,7 +29,8 @@ type demoCommand struct {
 func (c *demoCommand) Run(ctx context.Context, log *slog.Logger) error {
 	cfg := sim.Defaults()
 	cfg.For, cfg.Vehicles, cfg.Center, cfg.Vehicle.Zoom, cfg.Log, cfg.Story = c.For, c.Vehicles, c.Center, c.Zoom, log, os.Stdout
-	if cfg.HazardEvery, cfg.HazardLife = 6*time.Second, 20*time.Second; c.For > 0 && c.For < cfg.HazardLife*3/2 {
+	cfg.Route, cfg.Speed, cfg.Relevance = "town", 70, geo.LessThan500m
+	if cfg.HazardEvery, cfg.HazardLife = 12*time.Second, 20*time.Second; c.For > 0 && c.For < cfg.HazardLife*3/2 {
 		// A short demo still shows a hazard's whole life.
 		cfg.HazardEvery, cfg.HazardLife = max(c.For/4, 100*time.Millisecond), max(c.For/2, 100*time.Millisecond)
 	}

@@ -34,9 +34,9 @@ type simCommand struct {
 	Plot string         `placeholder:"FILE" help:"Draw the run in a .png, .svg or .pdf file."`
 
 	Vehicles int          `group:"Traffic" default:"100" help:"Number of vehicles; with --sumo, the most at one time."`
-	Route    string       `group:"Traffic" enum:"city,straight" default:"city" help:"Built-in route: city or straight."`
+	Route    string       `group:"Traffic" enum:"city,town,straight" default:"city" help:"Built-in route: city, straight, or town, which has a road map."`
 	Center   geo.Position `group:"Traffic" default:"44.4942,11.3467" placeholder:"LAT,LON" help:"Middle of the route, and origin of a SUMO network that has none."`
-	Speed    float64      `group:"Traffic" default:"50" help:"Speed on the route in km/h; in the city, the highest."`
+	Speed    float64      `group:"Traffic" default:"50" help:"Speed on the route in km/h; in the city or town, the highest."`
 	Heading  float64      `group:"Traffic" default:"70" help:"Heading of the straight route."`
 	Track    []string     `group:"Traffic" sep:"none" placeholder:"FILE" help:"Drive this CSV, GPX or NMEA track there and back; may be repeated."`
 	SUMO     string       `group:"Traffic" name:"sumo" placeholder:"FILE" help:"Take the traffic from a .sumocfg."`
@@ -52,6 +52,7 @@ type simCommand struct {
 
 	Via     string       `group:"Links" enum:"mqtt,radio,both" default:"mqtt" help:"Links to an edge that is started: mqtt, radio or both."`
 	Uplink  bool         `group:"Links" help:"Send CAMs on the uplink of an edge that is started."`
+	Roads   string       `group:"Links" placeholder:"FILE" help:"OpenStreetMap file for an edge that is started."`
 	Vehicle vehicleFlags `embed:""`
 
 	Seeds int     `group:"Road applications" placeholder:"N" help:"Runs to average over."`
@@ -82,7 +83,7 @@ func (c *simCommand) Run(ctx context.Context, log *slog.Logger, parsed *kong.Con
 	if c.hasEdge() {
 		return c.simulate(ctx, cfg)
 	}
-	own := ownEdge{http: anyPort, mqtt: anyPort, viaMQTT: c.Via != "radio", viaRadio: c.Via != "mqtt", uplink: c.Uplink}
+	own := ownEdge{http: anyPort, mqtt: anyPort, viaMQTT: c.Via != "radio", viaRadio: c.Via != "mqtt", uplink: c.Uplink, roads: c.Roads}
 	return own.serve(ctx, cfg, c.simulate)
 }
 
@@ -102,7 +103,7 @@ func (c *simCommand) checkFlags(parsed *kong.Context) error {
 			return fmt.Errorf("--%s is for a road application: name one of %s", name, strings.Join(apps.Names, ", "))
 		case !forApplications && c.Application != "":
 			return fmt.Errorf("--%s is not for a road application, which takes --seeds, --sweep, --loss, --for, --json and --plot", name)
-		case (name == "via" || name == "uplink") && c.hasEdge():
+		case (name == "via" || name == "uplink" || name == "roads") && c.hasEdge():
 			return fmt.Errorf("--%s is for an edge that is started here; with another, give --broker, --radio and --token", name)
 		}
 	}

@@ -8,8 +8,10 @@ import (
 	"log/slog"
 	"net"
 	"os"
+	"path/filepath"
 
 	"github.com/tilecast/tilecast/internal/lab/sim"
+	"github.com/tilecast/tilecast/internal/roads/sketch"
 	"github.com/tilecast/tilecast/internal/service/settings"
 	"github.com/tilecast/tilecast/internal/station/security"
 	"github.com/tilecast/tilecast/internal/wire/topic"
@@ -23,6 +25,8 @@ const anyPort = "127.0.0.1:0"
 type ownEdge struct {
 	http, mqtt string
 	app        v2xapp.Config
+	// roads names a map. Without one, the route "town" has its own.
+	roads string
 	// The links that the vehicles get.
 	viaMQTT, viaRadio, uplink bool
 }
@@ -66,6 +70,12 @@ func (o ownEdge) config(dir string, cfg *sim.Config) (own edge.Config, err error
 	values := settings.Defaults()
 	values.Zoom = cfg.Vehicle.Zoom
 	own = edge.Config{HTTP: o.http, MQTT: o.mqtt, Data: dir, App: o.app, Log: slog.New(quiet{cfg.Log.Handler()})}
+	if own.Roads = o.roads; o.roads == "" && cfg.Route == "town" {
+		own.Roads = filepath.Join(dir, "town.osm")
+		if err := os.WriteFile(own.Roads, sketch.Town(cfg.Center).XML(), 0o600); err != nil {
+			return own, err
+		}
+	}
 	own.Stack.Position = &cfg.Center
 	own.Stack.PKI.Dir, own.Stack.PKI.Policy = cfg.Vehicle.PKI.Dir, security.Policy(cfg.Vehicle.PKI.Policy)
 	if own.Settings, err = settings.New(values); err != nil {

@@ -38,6 +38,9 @@ func TestDemoShowsMovingVehiclesBeingWarned(t *testing.T) {
 	site := rig.Site(await(`map is at http://(.*)/\n`)[1])
 	await(`hazard 1 .*\n +warned vehicles? \d+.*first in \d+\.\d ms`)
 
+	site.Expect(t, http.StatusOK, http.MethodGet, "/v1/roads", "")
+	await(`\n +alerted, on their way to it: .*\n +not alerted: vehicle`)
+
 	places := map[string]bool{}
 	testenv.Eventually(t, "each vehicle in several places on the map", func() bool {
 		var ldm struct {
@@ -77,6 +80,15 @@ func TestSimulationOverEachLink(t *testing.T) {
 				t.Error(err)
 			}
 		})
+	}
+}
+
+func TestSimulationScoresAlerts(t *testing.T) {
+	t.Parallel()
+	got := runJSON[sim.Result](t, "sim", "--route", "town", "--vehicles", "40", "--for", "80s", "--speedup", "20", "--hazard-life", "2s").Alerts
+	// A busy machine can make an alert late, and some of the others turn off after theirs.
+	if got.Concerned == 0 || got.InTime < got.Concerned*3/4 || got.Others == 0 || got.OthersAlerted > got.Others/3 {
+		t.Errorf("%+v", got)
 	}
 }
 

@@ -23,6 +23,7 @@ type vehicle struct {
 	antenna *antenna
 	stop    context.CancelFunc
 	seen    int       // the last step that had it
+	gone    bool      // from the run
 	left    time.Time // under the judge's lock
 }
 
@@ -75,7 +76,7 @@ func (f *fleet) located() []located { return *f.latest.Load() }
 // move takes the fleet to the next step.
 func (f *fleet) move(places []place) error {
 	f.steps++
-	now, next := time.Now(), make([]located, 0, len(places))
+	now, next, fixes := time.Now(), make([]located, 0, len(places)), make([]obu.Fix, 0, len(places))
 	for _, p := range places {
 		fix := obu.Fix(p.fix)
 		fix.Time = now
@@ -87,10 +88,6 @@ func (f *fleet) move(places []place) error {
 			}
 		}
 		v.seen = f.steps
-		if v.antenna != nil {
-			v.antenna.move(fix.Position)
-		}
-		v.unit.Move(fix)
 		l := located{vehicle: v, at: fix.Position}
 		if !math.IsNaN(fix.Heading) {
 			l.heading = fix.Heading
@@ -99,16 +96,24 @@ func (f *fleet) move(places []place) error {
 			// The radio repeats a warning each second, to those who are inside just then.
 			l.slack = 1.5 * fix.Speed * f.Speedup
 		}
-		next = append(next, l)
+		next, fixes = append(next, l), append(fixes, fix)
 	}
-	f.latest.Store(&next)
 	for name, v := range f.vehicles {
 		if v.seen != f.steps {
 			f.judge.left(v, now)
+			v.gone = true
 			v.stop()
 			delete(f.vehicles, name)
 		}
 	}
+	f.alerts.observe(next)
+	for i, l := range next {
+		if l.vehicle.antenna != nil {
+			l.vehicle.antenna.move(l.at)
+		}
+		l.vehicle.unit.Move(fixes[i])
+	}
+	f.latest.Store(&next)
 	return context.Cause(f.failed)
 }
 
@@ -125,6 +130,7 @@ func (f *fleet) join(name string, first obu.Fix) (v *vehicle, err error) {
 			f.drawing.warned(w.Fix.Position)
 		}
 	}
+	cfg.OnAlert = func(a obu.Alert) { f.alerts.heard(v, a) }
 	cfg.OnTile = func(change obu.TileChange) {
 		f.trace.Tile(name, change)
 		if change.Subscribed {

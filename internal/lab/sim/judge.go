@@ -123,13 +123,17 @@ func (j *judge) observe(fleet []located, now time.Time) {
 
 // within returns the vehicles in a circle.
 func within(circle geo.Area, fleet []located) (inside []*vehicle) {
-	const leastMetresPerDegree = 110e3
 	for _, l := range fleet {
-		if math.Abs(l.at.Latitude-circle.Center.Latitude)*leastMetresPerDegree <= circle.A && geo.Distance(circle.Center, l.at) <= circle.A-l.slack {
+		if l.isWithin(circle) {
 			inside = append(inside, l.vehicle)
 		}
 	}
 	return inside
+}
+
+func (l located) isWithin(circle geo.Area) bool {
+	const leastMetresPerDegree = 110e3
+	return math.Abs(l.at.Latitude-circle.Center.Latitude)*leastMetresPerDegree <= circle.A && geo.Distance(circle.Center, l.at) <= circle.A-l.slack
 }
 
 // heard notes what a vehicle reports.
@@ -235,7 +239,7 @@ func touches(tile quadkey.Tile, circle geo.Area) bool {
 
 // receipt is when a vehicle heard of a revision.
 type receipt struct {
-	vehicle string
+	vehicle *vehicle
 	after   time.Duration
 }
 
@@ -245,7 +249,7 @@ func (j *judge) receipts(id obu.ActionID, r revision) (all []receipt) {
 	defer j.mu.Unlock()
 	for v, w := range j.hazard(id, r.sent).witnesses {
 		if w[r.number].times > 0 {
-			all = append(all, receipt{v.name, w[r.number].heard.Sub(r.sent)})
+			all = append(all, receipt{v, w[r.number].heard.Sub(r.sent)})
 		}
 	}
 	slices.SortFunc(all, func(a, b receipt) int { return int(a.after - b.after) })

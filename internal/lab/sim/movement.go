@@ -12,6 +12,7 @@ import (
 
 	"github.com/tilecast/tilecast/internal/lab/traci"
 	"github.com/tilecast/tilecast/internal/position"
+	"github.com/tilecast/tilecast/internal/roads/sketch"
 	"github.com/tilecast/tilecast/pkg/geo"
 )
 
@@ -123,11 +124,20 @@ func newMovement(cfg Config, rng *rand.Rand) (movement, error) {
 			slices.Reverse(back)
 			ways = append(ways, way, back)
 		}
+	case "town":
+		town := sketch.Town(cfg.Center)
+		for _, route := range sketch.TownLoops() {
+			var way []geo.Position
+			for _, p := range keepRight(route) {
+				way = append(way, town.At(p))
+			}
+			ways = append(ways, way)
+		}
 	case "straight":
 		const halfLength = 20000
 		ways = [][]geo.Position{{geo.Destination(cfg.Center, cfg.Heading, -halfLength), geo.Destination(cfg.Center, cfg.Heading, halfLength)}}
 	default:
-		return nil, fmt.Errorf("--route is %.20q: want city or straight", cfg.Route)
+		return nil, fmt.Errorf("--route is %.20q: want city, town or straight", cfg.Route)
 	}
 	loops := make([]*loop, len(ways))
 	for i, way := range ways {
@@ -136,12 +146,29 @@ func newMovement(cfg Config, rng *rand.Rand) (movement, error) {
 	drivers := make([]driver, cfg.Vehicles)
 	for i := range drivers {
 		l, speed := loops[i%len(loops)], cfg.Speed/3.6
-		if cfg.Route == "city" {
+		if cfg.Route != "straight" {
 			speed *= 0.7 + 0.3*rng.Float64()
 		}
 		drivers[i] = driver{l, rng.Float64() * l.period(), speed}
 	}
 	return circulate(drivers), nil
+}
+
+// keepRight moves a loop from the roads' centre lines to the lane on their right.
+func keepRight(loop []sketch.XY) []sketch.XY {
+	const halfLane = 1.75
+	right := func(from, to sketch.XY) (east, north float64) {
+		length := math.Hypot(to[0]-from[0], to[1]-from[1])
+		return (to[1] - from[1]) / length, (from[0] - to[0]) / length
+	}
+	lane := make([]sketch.XY, len(loop))
+	for i, p := range loop {
+		east0, north0 := right(loop[(i+len(loop)-1)%len(loop)], p)
+		east1, north1 := right(p, loop[(i+1)%len(loop)])
+		scale := halfLane / (1 + east0*east1 + north0*north1)
+		lane[i] = sketch.XY{p[0] + scale*(east0+east1), p[1] + scale*(north0+north1)}
+	}
+	return lane
 }
 
 // onTracks drives each track there and back at its recorded pace. The first

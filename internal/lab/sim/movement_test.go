@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"bytes"
 	"errors"
 	"math"
 	"math/rand/v2"
@@ -9,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/tilecast/tilecast/internal/roads"
+	"github.com/tilecast/tilecast/internal/roads/sketch"
 	"github.com/tilecast/tilecast/pkg/geo"
 )
 
@@ -49,6 +52,26 @@ func TestVehiclesMoveAsTheirFixesSay(t *testing.T) {
 		})
 		if !errors.Is(err, errTimeUp) || foretold < steps*9/10 {
 			t.Errorf("%s: %d of %d steps follow speed and heading; %v", route, foretold, steps, err)
+		}
+	}
+}
+
+func TestTheTownsLoopsKeepToItsRoads(t *testing.T) {
+	town := sketch.Town(Bologna)
+	file := town.XML()
+	g, err := roads.Read(t.Context(), bytes.NewReader(file), int64(len(file)), roads.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for i, loop := range sketch.TownLoops() {
+		lane := keepRight(loop)
+		for j := range lane {
+			from, to := town.At(lane[j]), town.At(lane[(j+1)%len(lane)])
+			heading := geo.Bearing(from, to)
+			m, err := g.Match(roads.Place{Position: geo.Destination(from, heading, geo.Distance(from, to)/2), Heading: &heading})
+			if err != nil || m.Offset > 2 || math.Sin((geo.Bearing(m.Position, to)-heading)*math.Pi/180) <= 0 {
+				t.Errorf("loop %d after %v is not in the right-hand lane: %+v, %v", i, loop[j], m, err)
+			}
 		}
 	}
 }

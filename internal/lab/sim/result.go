@@ -26,6 +26,18 @@ type Score struct {
 	Stray int `json:"stray"`
 }
 
+// AlertScore counts drives through the area of a live hazard.
+type AlertScore struct {
+	// Concerned drives passed the hazard on its road, after enough of the area to be alerted in time.
+	Concerned int `json:"concerned"`
+	// InTime are those of them that were alerted for the last 50 m or more.
+	InTime int `json:"inTime"`
+	// Others left the area without passing the hazard.
+	Others int `json:"others"`
+	// OthersAlerted includes those that were on their way to it, and then turned off.
+	OthersAlerted int `json:"othersAlerted"`
+}
+
 // Latency is the spread of the time from the start of a sensor's request until
 // a vehicle in the area has decoded the warning, in milliseconds.
 type Latency struct {
@@ -54,6 +66,7 @@ type Result struct {
 	// Seconds is the simulated time.
 	Seconds float64 `json:"seconds"`
 	Score
+	Alerts AlertScore `json:"alerts"`
 	// FailedReports were refused by the edge, or did not reach it. They are not judged.
 	FailedReports int     `json:"failedReports"`
 	Latency       Latency `json:"latencyMs"`
@@ -82,6 +95,12 @@ func (r Result) WriteTable(w io.Writer) error {
 	fmt.Fprintf(table, "repeated\t%d\treported twice by one vehicle\n", r.Repeated)
 	fmt.Fprintf(table, "irrelevant\t%d\tarrived, though the vehicle stayed outside the area\n", r.Irrelevant)
 	fmt.Fprintf(table, "stray\t%d\tarrived on a tile that the area never touched\n", r.Stray)
+	if a := r.Alerts; a.Concerned+a.Others > 0 {
+		fmt.Fprintf(table, "\nconcerned\t%d\tdrove past the hazard, on its road\n", a.Concerned)
+		fmt.Fprintf(table, "in time\t%d\tconcerned, and alerted %d m or more before it\n", a.InTime, noticeMetres)
+		fmt.Fprintf(table, "others\t%d\tdrove through its area, and not past it\n", a.Others)
+		fmt.Fprintf(table, "others alerted\t%d\tneedlessly, or before they turned off\n", a.OthersAlerted)
+	}
 	if l := r.Latency; l.Samples > 0 {
 		fmt.Fprintf(table, "\nFrom report to vehicle: p50 %.2f ms, p90 %.2f ms, p99 %.2f ms, most %.2f ms\n", l.P50, l.P90, l.P99, l.Max)
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/tilecast/tilecast/internal/source/sensor/detect"
+	"github.com/tilecast/tilecast/internal/source/sensor/frame"
 	"github.com/tilecast/tilecast/pkg/client"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/obu"
@@ -26,6 +27,7 @@ type sighting struct {
 
 	number   int
 	actionID obu.ActionID
+	onFoot   bool
 }
 
 // sensor is a roadside LIDAR. It reports what the detector finds in each
@@ -65,15 +67,14 @@ func (s *sensor) watch(ctx context.Context) {
 		if len(fleet) == 0 {
 			continue
 		}
-		// Just ahead of someone, so that it is on a road and somebody is owed it.
-		near, radius := fleet[s.rng.IntN(len(fleet))], s.Relevance.Radius(0)
-		at := geo.Destination(near.at, near.heading, min(radius/2, 60))
+		// Where someone is, so that it is on a road and somebody is owed it.
+		near := fleet[s.rng.IntN(len(fleet))]
 		view := newScene(near.heading, s.rng.Uint64())
 		hazard := &sighting{number: number, Report: client.Report{
 			ID:                fmt.Sprintf("%s-%d", prefix, number),
 			RelevanceDistance: &s.Relevance, Validity: int((s.HazardLife + validityMargin).Seconds()),
 		}}
-		hazards.Go(func() { s.follow(ctx, hazard, at, view) })
+		hazards.Go(func() { s.follow(ctx, hazard, near.at, view) })
 	}
 }
 
@@ -85,6 +86,7 @@ func (s *sensor) follow(ctx context.Context, hazard *sighting, origin geo.Positi
 	}
 	report := func(number int) bool { return s.report(ctx, hazard, number, geo.Shift(origin, found.At.X, found.At.Y)) }
 	hazard.Cause, hazard.SubCause, hazard.Heading = found.Kind.Cause(), found.SubCause, new(found.Direction.Bearing())
+	hazard.onFoot = view.class == frame.Pedestrian || view.class == frame.Animal
 	if !report(unsure) {
 		return
 	}
@@ -116,6 +118,7 @@ func (s *sensor) report(ctx context.Context, hazard *sighting, number int, at ge
 		return false
 	}
 	s.judge.reported(hazard.actionID, r, present)
+	s.alerts.reported(hazard.actionID, r, *hazard.Heading, hazard.onFoot)
 	s.drawing.hazard(r)
 	if s.Story != nil {
 		sleep(ctx, storyDelay)
@@ -153,7 +156,7 @@ func (s *sensor) clean(ctx context.Context) {
 // storyDelay is how long the story waits for a report's receipts.
 const storyDelay = 250 * time.Millisecond
 
-// tell writes who has heard of a revision, and how soon.
+// tell writes who has heard of a revision and how soon, and which of them it alerts.
 func (s *sensor) tell(hazard *sighting, r revision) {
 	what := fmt.Sprintf("%s at %.5f,%.5f", hazard.Cause, hazard.Latitude, hazard.Longitude)
 	verb := "warned"
@@ -165,23 +168,35 @@ func (s *sensor) tell(hazard *sighting, r revision) {
 	}
 	who := "no vehicle is near"
 	if receipts := s.judge.receipts(hazard.actionID, r); len(receipts) > 0 {
-		const named = 6
-		var names []string
-		for _, receipt := range receipts[:min(len(receipts), named)] {
-			names = append(names, receipt.vehicle)
+		var all, alerted, spared []string
+		for _, receipt := range receipts {
+			if all = append(all, receipt.vehicle.name); s.alerts.isAlerted(receipt.vehicle, hazard.actionID) {
+				alerted = append(alerted, receipt.vehicle.name)
+			} else {
+				spared = append(spared, receipt.vehicle.name)
+			}
 		}
-		who = "vehicle " + names[0]
-		if len(names) > 1 {
-			who = "vehicles " + strings.Join(names, ", ")
+		who = fmt.Sprintf("%s %s: first in %.1f ms, half in %.1f ms", verb, listOf(all), milliseconds(receipts[0].after), milliseconds(receipts[(len(receipts)-1)/2].after))
+		if r.number != cancellation {
+			who += fmt.Sprintf("\n          alerted, on their way to it: %s\n          not alerted: %s", listOf(alerted), listOf(spared))
 		}
-		if len(receipts) > named {
-			who += fmt.Sprintf(" and %d more", len(receipts)-named)
-		}
-		who = fmt.Sprintf("%s %s: first in %.1f ms, half in %.1f ms", verb, who, milliseconds(receipts[0].after), milliseconds(receipts[(len(receipts)-1)/2].after))
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	fmt.Fprintf(s.Story, "%s  hazard %d %s\n          %s\n", r.sent.Format(time.TimeOnly), hazard.number, what, who)
+}
+
+func listOf(vehicles []string) string {
+	const named = 6
+	switch n := len(vehicles); {
+	case n == 0:
+		return "none"
+	case n == 1:
+		return "vehicle " + vehicles[0]
+	case n > named:
+		return fmt.Sprintf("vehicles %s and %d more", strings.Join(vehicles[:named], ", "), n-named)
+	}
+	return "vehicles " + strings.Join(vehicles, ", ")
 }
 
 // sleep reports whether d passed before ctx ended.

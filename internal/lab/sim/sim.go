@@ -1,6 +1,6 @@
 // Package sim drives a fleet of whole vehicles past a simulated sensor's
 // hazards, against a real edge, and judges by geometry whether each vehicle got
-// the warnings that it was owed.
+// the warnings that it was owed, and alerted its driver to the right ones.
 package sim
 
 import (
@@ -41,12 +41,12 @@ type Config struct {
 	Edge, SensorToken string
 
 	// The movement comes from a SUMO configuration, or else from Tracks, or else
-	// from the Route "city" or "straight", around Center.
+	// from the Route "city", "town" or "straight", around Center.
 	SUMO   string
 	Tracks []string
 	Route  string
 	Center geo.Position
-	// Speed, in km/h, is that on a built-in route; in the city, the highest.
+	// Speed, in km/h, is that on a built-in route; in the city or town, the highest.
 	Speed float64
 	// Heading is that of the straight route.
 	Heading float64
@@ -117,6 +117,7 @@ type run struct {
 	Config
 	fleet   *fleet
 	judge   *judge
+	alerts  *alertJudge
 	drawing *drawing
 	trace   *onboard.Trace
 }
@@ -139,7 +140,7 @@ func Run(ctx context.Context, cfg Config) (result Result, err error) {
 	if err != nil {
 		return result, err
 	}
-	r := &run{Config: cfg, judge: newJudge()}
+	r := &run{Config: cfg, judge: newJudge(), alerts: newAlertJudge()}
 	if cfg.Plot != "" {
 		r.drawing = newDrawing()
 	}
@@ -168,7 +169,7 @@ func Run(ctx context.Context, cfg Config) (result Result, err error) {
 	for deadline := time.Now().Add(patience); err == nil && r.judge.score().Missed > 0 && time.Now().Before(deadline); {
 		time.Sleep(20 * time.Millisecond)
 	}
-	result = Result{Seconds: elapsed.Seconds(), Score: r.judge.score(), FailedReports: sensor.failed, Latency: r.judge.latency()}
+	result = Result{Seconds: elapsed.Seconds(), Score: r.judge.score(), Alerts: r.alerts.score(), FailedReports: sensor.failed, Latency: r.judge.latency()}
 	r.fleet.close(&result)
 	sensor.clean(context.WithoutCancel(ctx))
 	if elapsed > 0 {
