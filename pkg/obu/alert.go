@@ -13,7 +13,7 @@ import (
 // AlertState is how a hazard concerns the driver.
 type AlertState string
 
-// The states. Only a hazard with an event zone has a within.
+// The states. Only an event zone or weather has a within.
 const (
 	AlertApproaching AlertState = "approaching"
 	AlertWithin      AlertState = "within"

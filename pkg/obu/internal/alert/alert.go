@@ -16,7 +16,7 @@ import (
 // State is how a hazard concerns the driver.
 type State uint8
 
-// The states. Only a hazard with an event zone has a Within.
+// The states. Only an event zone or weather has a Within.
 const (
 	Clear State = iota
 	Approaching
@@ -89,10 +89,10 @@ func (t *Table) Put(m *its.DENM) (changes []Alert) {
 // link makes an action, and the event that it belongs to, a part of e.
 func (t *Table) link(e *event, action its.ActionId) (changes []Alert) {
 	other := t.byAction[action]
-	switch {
-	case other == e:
+	switch other {
+	case e:
 		return nil
-	case other == nil:
+	case nil:
 		other = &event{actions: []its.ActionId{action}}
 	default:
 		t.events = slices.DeleteFunc(t.events, func(held *event) bool { return held == other })

@@ -19,11 +19,23 @@ const (
 	opposite = 120
 )
 
+var (
+	// weather fills its whole area, unless the DENM names a road or a heading.
+	weather = []its.CauseCodeType{
+		its.CauseCodeTypeAdverseWeatherConditionExtremeWeatherCondition,
+		its.CauseCodeTypeAdverseWeatherConditionVisibility, its.CauseCodeTypeAdverseWeatherConditionPrecipitation,
+	}
+	// onFoot are the hazards whose heading need not be the traffic's.
+	onFoot = []its.CauseCodeType{its.CauseCodeTypeHumanPresenceOnTheRoad, its.CauseCodeTypeHazardousLocationAnimalOnTheRoad}
+)
+
 // hazard is the ways on which a vehicle can meet the event of one DENM.
 type hazard struct {
 	plane   plane
 	paths   []path
 	sectors []sector
+	// circle is the radius of an event that lies on every road around it, or else 0.
+	circle float64
 	// reach is how far from the event, in metres, any of them leads.
 	reach float64
 }
@@ -58,10 +70,14 @@ func newHazard(m *its.DENM) hazard {
 		traces = append(traces, h.plane.line(trace))
 	}
 	zone, radius := h.plane.line(den.Zone(m)), den.Radius(m)
-	heading, stated := headingOf(m, traces, zone)
+	cause, _ := m.Denm.Situation.Value.EventType.Codes()
+	heading, stated := headingOf(m, cause, traces, zone)
+	if math.IsNaN(heading) && slices.Contains(weather, cause) {
+		h.circle, h.reach = radius, radius
+		return h
+	}
 
 	direction := m.Denm.Management.TrafficDirection.Or(its.TrafficDirectionSameAsReferenceDirectionUpstreamOfReferencePosition)
-	cause, _ := m.Denm.Situation.Value.EventType.Codes()
 	bothWays := direction == its.TrafficDirectionAllTrafficDirections
 	// A vehicle's zone is where it has driven, so it may end at the event.
 	mayEndHere := m.Denm.Management.StationType != den.RoadsideUnit
@@ -82,7 +98,7 @@ func newHazard(m *its.DENM) hazard {
 			h.addZone(zone, slices.DeleteFunc(slices.Clone(traces), oncoming), radius)
 		}
 		if bothWays || endsHere {
-			h.addZone(zone.reversed(), beyond(zone[len(zone)-1], traces), radius)
+			h.addZone(zone.reversed(), upstreamOf(zone[len(zone)-1], traces), radius)
 		}
 	case len(traces) > 0:
 		h.addTraces(traces, nil, radius)
@@ -103,8 +119,9 @@ func newHazard(m *its.DENM) hazard {
 }
 
 // headingOf returns the event's heading and true, or else the direction that its lines give, or else NaN.
-func headingOf(m *its.DENM, traces []line, zone line) (degrees float64, stated bool) {
-	if heading, ok := m.Denm.Location.Value.EventPositionHeading.Get(); ok {
+func headingOf(m *its.DENM, cause its.CauseCodeType, traces []line, zone line) (degrees float64, stated bool) {
+	ofTraffic := m.Denm.Management.TrafficDirection.Present || !slices.Contains(onFoot, cause)
+	if heading, ok := m.Denm.Location.Value.EventPositionHeading.Get(); ok && ofTraffic {
 		if degrees, ok := heading.Value.Degrees(); ok {
 			return degrees, true
 		}
@@ -141,8 +158,8 @@ func (h *hazard) addTraces(traces []line, onward []vector, radius float64) {
 	}
 }
 
-// beyond returns what lies upstream of a point, of the traces that pass it.
-func beyond(point vector, traces []line) (rest []line) {
+// upstreamOf returns what lies upstream of a point, of the traces that pass it.
+func upstreamOf(point vector, traces []line) (rest []line) {
 	for _, trace := range traces {
 		foot := trace.nearest(pose{at: point, course: math.NaN()})
 		for i := 1; i < len(trace) && foot.off <= enterOff; i++ {

@@ -68,6 +68,9 @@ func (b *best) offer(m match, ok bool) (taken bool) {
 
 // enter matches a vehicle that is not alerted.
 func (h *hazard) enter(poses []pose, latest vector) (match, bool) {
+	if h.circle > 0 {
+		return match{zone: true}, latest.length() <= h.circle
+	}
 	var b best
 	for _, p := range h.paths {
 		m, ok := p.locate(poses[0], latest)
@@ -88,6 +91,9 @@ func (h *hazard) hold(poses []pose, latest vector, back int) (match, bool) {
 			driven += p.step
 		}
 		latest = from.at
+	}
+	if h.circle > 0 {
+		return match{zone: true}, latest.length() <= h.circle+holdOff
 	}
 	var b best
 	for _, p := range h.paths {

@@ -149,6 +149,7 @@ func (s *script) stand(fixes int, x, y float64) {
 
 const (
 	all        = its.TrafficDirectionAllTrafficDirections
+	upstream   = its.TrafficDirectionSameAsReferenceDirectionUpstreamOfReferencePosition
 	downstream = its.TrafficDirectionSameAsReferenceDirectionDownstreamOfReferencePosition
 	oncoming   = its.TrafficDirectionOppositeToReferenceDirection
 	wrongWay   = its.CauseCodeTypeWrongWayDriving
@@ -316,6 +317,10 @@ var stories = []struct {
 	{"as the opposite traffic", "ac", [2]float64{400, 500}, passing(westbound, fromWest, traffic(oncoming))},
 	{"as not the opposite traffic", "", [2]float64{}, passing(eastbound, fromWest, traffic(oncoming))},
 	{"as the traffic downstream", "ac", [2]float64{0, 100}, passing(eastbound, heading(90), traffic(downstream))},
+	{"toward a person who crosses the road", "ac", [2]float64{400, 500}, passing(eastbound, cause(12), heading(0))},
+	{"against the traffic that a person concerns", "", [2]float64{}, passing(westbound, cause(12), heading(90), traffic(upstream))},
+	{"through fog", "wc", [2]float64{}, passing(driving(25, -900, 400, 900, 400), cause(18))},
+	{"beside fog on another road", "", [2]float64{}, passing(driving(25, -900, 400, 900, 400), cause(18), fromWest)},
 	{"with no position", "", [2]float64{}, passing(eastbound, func(m *its.DENM) { m.Denm.Management.EventPosition.Latitude = its.LatitudeUnavailable })},
 
 	{"toward a wrong-way driver", "ac", [2]float64{400, 500}, passing(eastbound, cause(wrongWay), heading(270))},

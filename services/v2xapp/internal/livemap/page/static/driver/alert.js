@@ -10,14 +10,23 @@ const MAX_OTHERS = 2;
 /** Nearer than this, in metres, the card turns from amber to red. */
 const NEAR = 200;
 
-/** The hazard on the card, by its key and cause. */
-let shown = "";
+/** @type {Sighting | undefined} The hazard on the card. */
+let shown;
 
 /** @param {Sighting} sighting In steps of 10 m, which can be read while they change. */
 const distance = ({ metres }) => (Number.isNaN(metres) ? "nearby" : length(10 * Math.round(metres / 10)));
 
 /** @param {Sighting} sighting */
-const whereabouts = (sighting) => (Number.isNaN(sighting.metres) ? "nearby" : `${distance(sighting)} ${sighting.side}`);
+function whereabouts(sighting) {
+  if (sighting.side === "within") return "on this stretch";
+  return Number.isNaN(sighting.metres) ? "nearby" : `${distance(sighting)} ${sighting.side}`;
+}
+
+/**
+ * The hazard for the card. One that lies ahead goes before the zone that the driver is in.
+ * @param {Sighting[]} hazards
+ */
+export const mostUrgent = (hazards) => hazards.find(({ side }) => side === "ahead") ?? hazards.find(({ side }) => side === "within");
 
 /**
  * @param {"idle" | "clear" | "fault"} level
@@ -25,9 +34,9 @@ const whereabouts = (sighting) => (Number.isNaN(sighting.metres) ? "nearby" : `$
  * @param {string} detail
  */
 export function showMessage(level, headline, detail) {
-  shown = "";
+  shown = undefined;
   byId("alert").dataset.level = level;
-  byId("limit").hidden = true;
+  byId("limit").hidden = byId("lanes").hidden = true;
   setText(byId("headline"), headline);
   setText(byId("detail"), detail);
   setText(byId("spoken"), level === "idle" ? "" : headline);
@@ -37,27 +46,46 @@ export function showMessage(level, headline, detail) {
 /**
  * @param {Sighting} hazard
  * @param {string} caveat
+ * @param {Sighting} inForce The one whose speed limit and lanes to show.
  */
-export function showHazard(hazard, caveat) {
-  const name = causeName(hazard.cause);
-  if (shown !== `${hazard.key} ${hazard.cause}`) {
-    shown = `${hazard.key} ${hazard.cause}`;
+export function showHazard(hazard, caveat, inForce) {
+  const [name, within] = [causeName(hazard.cause), hazard.side === "within"];
+  if (shown?.event !== hazard.event || shown.cause !== hazard.cause || shown.side !== hazard.side) {
     byId("sign").replaceChildren(signElement(hazard.cause, 112));
-    setText(byId("spoken"), `${name}, ${whereabouts(hazard)}`);
+    setText(byId("spoken"), `${name}, ${whereabouts(hazard)}${inForce.speedLimit ? `, speed limit ${inForce.speedLimit}` : ""}`);
     if (navigator.userActivation?.hasBeenActive) navigator.vibrate?.([200, 100, 200]);
   }
-  byId("alert").dataset.level = hazard.metres < NEAR ? "near" : "far";
-  byId("limit").hidden = hazard.speedLimit === undefined;
-  setText(byId("limit"), String(hazard.speedLimit ?? ""));
+  // A distance that wavers around NEAR does not turn the card back.
+  const near = hazard.metres < NEAR + (shown?.event === hazard.event && byId("alert").dataset.level === "near" ? 30 : 0);
+  shown = hazard;
+  byId("alert").dataset.level = within ? "within" : near ? "near" : "far";
+  byId("limit").hidden = inForce.speedLimit === undefined;
+  setText(byId("limit"), String(inForce.speedLimit ?? ""));
   setText(byId("headline"), name);
   setText(byId("detail"), caveat);
+  showLanes(inForce.closedLanes);
   if (byId("distance").textContent === whereabouts(hazard)) return;
-  byId("distance").replaceChildren(element("b", "", distance(hazard)), Number.isNaN(hazard.metres) ? "" : ` ${hazard.side}`);
+  byId("distance").replaceChildren(...(within ? [whereabouts(hazard)] : [element("b", "", distance(hazard)), ` ${hazard.side}`]));
 }
 
-/** @param {Sighting[]} hazards */
-export function showOthers(hazards) {
-  const rows = hazards.slice(0, MAX_OTHERS).map((hazard) =>
+/** @param {boolean[]} closed From the inside of the road, which is drawn on the left. */
+function showLanes(closed) {
+  const [lanes, numbers] = [byId("lanes"), closed.flatMap((is, i) => (is ? i + 1 : []))];
+  const label = `Closed: lane ${numbers.join(", ")} of ${closed.length}, counted from the inside`;
+  lanes.hidden = numbers.length === 0;
+  if (lanes.ariaLabel === label) return;
+  lanes.ariaLabel = label;
+  lanes.replaceChildren(...closed.map((is) => element("span", is ? "closed" : "open")));
+}
+
+/**
+ * Lists each event once, but for that on the card.
+ * @param {Sighting[]} hazards
+ * @param {Sighting | undefined} urgent
+ */
+export function showOthers(hazards, urgent) {
+  const listed = new Set([urgent?.event]);
+  const rows = hazards.filter(({ event }) => !listed.has(event) && listed.add(event)).slice(0, MAX_OTHERS).map((hazard) =>
     element("li", hazard.side, signElement(hazard.cause, 28), element("span", "", causeName(hazard.cause)), element("b", "", whereabouts(hazard))),
   );
   if (rows.map((row) => row.textContent).join("") !== byId("others").textContent) byId("others").replaceChildren(...rows);

@@ -4,7 +4,7 @@ import { config } from "../config.js";
 import { byId, setText, showConnection } from "../dom.js";
 import { plural } from "../format.js";
 import { BOLOGNA } from "../geo.js";
-import { showHazard, showMessage, showOthers } from "./alert.js";
+import { mostUrgent, showHazard, showMessage, showOthers } from "./alert.js";
 import { BrowserPosition, SimulatedDrive, parsePosition } from "./position.js";
 import { drawRadar } from "./radar.js";
 import { Subscriber, brokerURL } from "./subscriber.js";
@@ -32,11 +32,14 @@ const subscriber = new Subscriber(mqtt, (topic, payload) => warnings.receive(top
 let source;
 /** Whether the broker has granted every tile since the connection or the source began. */
 let covered = false;
+/** @type {Fix | undefined} The source's last, which keeps the tiles and the alerts while it has none. */
+let known;
 
 /** @param {Source | undefined} next */
 function use(next) {
   source?.stop();
-  [source, covered] = [next, false];
+  [source, covered, known] = [next, false, undefined];
+  warnings.restart();
   keepAwake();
   step();
 }
@@ -54,25 +57,27 @@ function simulate(start) {
 
 function step() {
   const fix = source?.fix();
-  const wanted = fix ? wantedTiles(fix, config.zoom) : new Set();
+  known = fix ?? known;
+  const wanted = known ? wantedTiles(known, config.zoom) : new Set();
   subscriber.want(wanted);
   const granted = [...wanted].map((key) => subscriber.held.get(key)?.granted);
   // A tile far ahead that is still being subscribed to is no reason to alarm the driver.
   covered = subscriber.state === "connected" && (covered ? granted.some(Boolean) : fix !== undefined && granted.every(Boolean));
 
   const tiles = [...new Set([...wanted, ...subscriber.held.keys()])];
-  const hazards = fix ? warnings.around(fix, tiles) : [];
-  const urgent = hazards[0]?.side === "behind" ? undefined : hazards[0];
-  if (urgent) showHazard(urgent, subscriber.state === "lost" ? "No connection: this may be out of date." : "");
+  const hazards = known ? warnings.around(known, tiles) : [];
+  const urgent = mostUrgent(hazards);
+  const missing = subscriber.state === "lost" ? "connection" : !fix && "position";
+  if (urgent) showHazard(urgent, missing ? `No ${missing}: this may be out of date.` : "", hazards.find(({ side }) => side === "within") ?? urgent);
   else explain(fix);
-  showOthers(hazards.slice(urgent ? 1 : 0));
-  drawRadar(fix, tiles, hazards);
+  showOthers(hazards, urgent);
+  drawRadar(known, tiles, hazards);
 
   if (subscriber.state === "lost") showConnection("bad", "Offline");
   else if (subscriber.state === "connecting") showConnection("waiting", "Connecting");
   else showConnection("good", covered ? `Listening on ${plural(subscriber.held.size, "tile")}` : "Connected");
   const simulated = source instanceof SimulatedDrive;
-  byId("start").hidden = source !== undefined && !source.fault;
+  byId("start").hidden = source !== undefined && (!source.fault || urgent !== undefined);
   byId("controls").hidden = !simulated;
   byId("stop").hidden = !source;
   const direction = fix?.heading === undefined ? "" : ` ${COMPASS[Math.round(fix.heading / 45) % 8]}`;

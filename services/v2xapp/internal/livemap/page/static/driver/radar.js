@@ -1,4 +1,4 @@
-// The surroundings, heading up: the tiles held, and the hazards with their reach.
+// The surroundings, heading up: the tiles held, and the hazards with their roads or their reach.
 
 import { Basemap, ROADS_CREDIT } from "../basemap.js";
 import { drawSign } from "../causes.js";
@@ -65,15 +65,30 @@ export function drawRadar(fix, tiles, hazards) {
     pen.stroke();
   }
 
-  Object.assign(pen, { strokeStyle: "#ff5c6a99", fillStyle: "#ff5c6a1a" });
-  for (const { position, radius, cause } of hazards.slice(0, MAX_SIGNS).reverse()) {
-    if (!position) continue;
+  /** @type {(line: import("../geo.js").Position[], strokeStyle: string, lineWidth: number) => void} */
+  const drawLine = (line, strokeStyle, lineWidth) => {
+    Object.assign(pen, { strokeStyle, lineWidth, lineCap: "round", lineJoin: "round" }).beginPath();
+    for (const { x, y } of line.map(place)) pen.lineTo(x, y);
+    pen.stroke();
+  };
+  const drawn = hazards.slice(0, MAX_SIGNS).reverse();
+  for (const { position, radius, traces, zone, alerted } of drawn) {
+    for (const trace of alerted ? traces : []) drawLine(trace, "#b98a2c", 2);
+    if (!position || traces.length + zone.length > 0) continue;
     const { x, y } = place(position);
+    Object.assign(pen, { strokeStyle: alerted ? "#ff5c6a99" : "#8f9db44d", fillStyle: alerted ? "#ff5c6a1a" : "#0000", lineWidth: 1 });
     circle(x, y, radius * scale);
     pen.fill();
     pen.stroke();
-    drawSign(pen, cause, x, y, 30);
   }
+  for (const { zone, alerted } of drawn) drawLine(zone, alerted ? "#ff5c6a" : "#8f9db4", alerted ? 6 : 3);
+  for (const { position, cause, alerted } of drawn) {
+    if (!position) continue;
+    const { x, y } = place(position);
+    pen.globalAlpha = alerted ? 1 : 0.55;
+    drawSign(pen, cause, x, y, alerted ? 30 : 22);
+  }
+  pen.globalAlpha = 1;
 
   Object.assign(pen, { strokeStyle: "#fff", fillStyle: "#5b8def", lineWidth: 2, lineJoin: "round" });
   const self = new Path2D(fix.heading === undefined ? `M${x0} ${y0 - 8}a8 8 0 1 0 .01 0` : `M${x0} ${y0 - 13}l10 24-10-5-10 5Z`);

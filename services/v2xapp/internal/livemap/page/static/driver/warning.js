@@ -10,7 +10,7 @@ import { wrap } from "../geo.js";
  * @property {Position[][]} traces Each from the event upstream.
  * @property {Position[]} zone From the event on, or empty.
  * @property {number | undefined} heading
- * @property {"all" | "upstream" | "downstream" | "opposite"} direction
+ * @property {"all" | "upstream" | "downstream" | "opposite" | undefined} direction
  * @property {boolean} roadside
  * @property {string[]} links The keys of its station's other DENMs of the same event.
  * @property {boolean[]} closedLanes One for each driving lane, from the inside of the road.
@@ -22,7 +22,12 @@ const UNAVAILABLE_DELTA = 131072;
 const UNAVAILABLE_HEADING = 3601;
 const ROADSIDE_UNIT = 15;
 /** @type {Record<string, Road["direction"]>} */
-const DIRECTIONS = { allTrafficDirections: "all", "sameAsReferenceDirection-downstreamOfReferencePosition": "downstream", oppositeToReferenceDirection: "opposite" };
+const DIRECTIONS = {
+  allTrafficDirections: "all",
+  "sameAsReferenceDirection-upstreamOfReferencePosition": "upstream",
+  "sameAsReferenceDirection-downstreamOfReferencePosition": "downstream",
+  oppositeToReferenceDirection: "opposite",
+};
 
 /**
  * @param {any} message
@@ -44,7 +49,7 @@ export function readWarning(message) {
     traces: traces.map((trace) => follow(denm.position, trace.map((point) => point.pathPosition))).filter((line) => line.length > 0),
     zone: follow(denm.position, zone.map((point) => point.eventPosition)),
     heading: heading < UNAVAILABLE_HEADING ? heading / 10 : undefined,
-    direction: DIRECTIONS[management.trafficDirection] ?? "upstream",
+    direction: DIRECTIONS[management.trafficDirection],
     roadside: management.stationType === ROADSIDE_UNIT,
     links: links.filter((link) => link.originatingStationId === station).map((link) => `${station}/${link.sequenceNumber}`),
     closedLanes: bits(alacarte?.roadWorks?.closedLanes?.drivingLaneStatus),

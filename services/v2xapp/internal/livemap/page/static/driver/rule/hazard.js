@@ -13,6 +13,8 @@ const NARROW_SECTOR = 25;
 const SHORT_TRACE = 150;
 const OPPOSITE = 120;
 const WRONG_WAY_DRIVING = 14;
+const WEATHER = [17, 18, 19];
+const ON_FOOT = [11, 12];
 const EVENT = { x: 0, y: 0 };
 
 export class Hazard {
@@ -20,16 +22,23 @@ export class Hazard {
   paths = [];
   /** @type {Sector[]} */
   sectors = [];
+  /** The radius of an event that lies on every road around it, or else 0. */
+  circle = 0;
   #radius;
 
   /** @param {import("../warning.js").Warning} warning */
-  constructor({ position, radius, cause, heading: stated, direction, roadside, ...lines }) {
+  constructor({ position, radius, cause, heading: own, direction, roadside, ...lines }) {
     this.plane = planeAround(position ?? { latitude: 0, longitude: 0 });
     this.reach = this.#radius = radius;
     if (!position) return;
     let traces = lines.traces.map((trace) => trace.map(this.plane));
     const zone = lines.zone.map(this.plane);
+    const stated = direction || !ON_FOOT.includes(cause) ? own : undefined;
     let heading = stated ?? (traces.length > 0 ? setsOut(traces[0]) + 180 : zone.length > 0 ? setsOut(zone) : NaN);
+    if (Number.isNaN(heading) && WEATHER.includes(cause)) {
+      this.circle = radius;
+      return;
+    }
     let [bothWays, mayEndHere] = [direction === "all", !roadside];
     if ((cause === WRONG_WAY_DRIVING && stated !== undefined) || direction === "opposite") {
       [heading, bothWays, mayEndHere] = [heading + 180, false, true];
@@ -42,7 +51,7 @@ export class Hazard {
     if (zone.length > 0) {
       const endsHere = mayEndHere && turn(setsOut(zone), heading) > OPPOSITE;
       if (bothWays || !endsHere) this.#addZone(zone, traces.filter((trace) => !bothWays || turn(setsOut(trace) + 180, setsOut(zone)) <= OPPOSITE));
-      if (bothWays || endsHere) this.#addZone(reversed(zone), traces.flatMap((trace) => beyond(zone[zone.length - 1], trace)));
+      if (bothWays || endsHere) this.#addZone(reversed(zone), traces.flatMap((trace) => upstreamOf(zone[zone.length - 1], trace)));
     } else if (traces.length > 0) {
       this.#addTraces(traces, []);
       const ahead = setsOut(traces[0]);
@@ -93,7 +102,7 @@ export class Hazard {
  * @param {Line} trace
  * @returns {Line[]}
  */
-function beyond(point, trace) {
+function upstreamOf(point, trace) {
   const foot = nearest(trace, { at: point, course: NaN });
   const from = trace.findIndex((_, i) => lengthOf(trace.slice(0, i + 1)) > foot.along + LEAST_STEP);
   return foot.off <= ENTER_OFF && from > 0 ? [[point, ...trace.slice(from)]] : [];

@@ -44,6 +44,7 @@ function best(matches) {
  */
 export const enter = (hazard, poses, latest) =>
   best([
+    inCircle(hazard, latest, 0),
     ...hazard.paths.map((path) => {
       const match = onPath(path, poses[0], latest);
       return match && match.toEnd > 0 && followsPath(path, evidence(poses, match)) && match;
@@ -63,6 +64,7 @@ export const enter = (hazard, poses, latest) =>
 export function hold(hazard, poses, latest, back) {
   const [from, driven] = [poses[back], poses.slice(0, back).reduce((metres, pose) => metres + pose.step, 0)];
   const at = back > 0 ? from.at : latest;
+  if (hazard.circle > 0) return inCircle(hazard, at, HOLD_OFF);
   const matches = [...hazard.paths.map((path) => onPath(path, from, at)), ...hazard.sectors.map((sector) => inSector(sector, from, at, true))];
   return best(matches.map((match) => match && match.toEnd - driven > -HOLD_OFF && { ...match, toStart: match.toStart - driven, toEnd: match.toEnd - driven }));
 }
@@ -80,6 +82,9 @@ function evidence(poses, match) {
   }
   return [];
 }
+
+/** @type {(hazard: Hazard, at: Vector, margin: number) => Match | undefined} */
+const inCircle = ({ circle }, at, margin) => (circle > 0 && norm(at) <= circle + margin ? { toStart: 0, toEnd: 0, off: 0, zone: true } : undefined);
 
 /** @type {(path: Path, from: Pose, latest: Vector) => Match | undefined} */
 function onPath({ line, start, end }, from, latest) {

@@ -40,13 +40,15 @@ export class Table {
     /** @type {Event} */
     const event = this.#byKey.get(warning.key) ?? { keys: new Set(), parts: new Map() };
     this.#events.add(event);
-    for (const key of [warning.key, ...warning.links]) {
+    for (const link of [warning.key, ...warning.links]) {
       /** @type {Event} */
-      const other = this.#byKey.get(key) ?? { keys: new Set([key]), parts: new Map() };
+      const other = this.#byKey.get(link) ?? { keys: new Set([link]), parts: new Map() };
       if (other === event) continue;
       this.#events.delete(other);
-      for (const key of other.keys) this.#byKey.set(key, event);
-      for (const key of other.keys) event.keys.add(key);
+      for (const key of other.keys) {
+        this.#byKey.set(key, event);
+        event.keys.add(key);
+      }
       for (const [key, part] of other.parts) event.parts.set(key, part);
       if (urgency(other) > urgency(event)) event.alert = other.alert;
     }
@@ -62,7 +64,7 @@ export class Table {
     this.#judge(event, false);
     if (event.parts.size > 0) return;
     this.#events.delete(event);
-    for (const key of event.keys) this.#byKey.delete(key);
+    for (const link of event.keys) this.#byKey.delete(link);
   }
 
   /** The alerts, the nearest first. */
