@@ -78,11 +78,17 @@ func newError(r request, response *http.Response, now time.Time) *Error {
 	if to := response.Header.Get("Location"); to != "" && e.Detail == "" {
 		e.Detail = "the edge is at " + to
 	}
-	after := response.Header.Get("Retry-After")
-	if seconds, err := strconv.ParseUint(after, 10, 32); err == nil {
-		e.RetryAfter = time.Duration(seconds) * time.Second
-	} else if at, err := http.ParseTime(after); err == nil {
-		e.RetryAfter = max(at.Sub(now), 0)
-	}
+	e.RetryAfter = ParseRetryAfter(response.Header.Get("Retry-After"), now)
 	return e
+}
+
+// ParseRetryAfter returns the wait that a Retry-After header asks for, in seconds or as a date, or zero.
+func ParseRetryAfter(header string, now time.Time) time.Duration {
+	if seconds, err := strconv.ParseUint(header, 10, 32); err == nil {
+		return time.Duration(seconds) * time.Second
+	}
+	if at, err := http.ParseTime(header); err == nil {
+		return max(at.Sub(now), 0)
+	}
+	return 0
 }

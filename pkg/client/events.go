@@ -52,6 +52,9 @@ func Suppress(d time.Duration) Option { return func(q url.Values) { q.Set("suppr
 // Planned has List return the events that have yet to start, in place of the live ones.
 func Planned() Option { return func(q url.Values) { q.Set("state", "planned") } }
 
+// WithoutTopics has List leave out each event's topics, which makes a long list much quicker.
+func WithoutTopics() Option { return func(q url.Values) { q.Set("topics", "false") } }
+
 func query(options []Option) url.Values {
 	q := url.Values{}
 	for _, set := range options {
