@@ -1591,9 +1591,13 @@ type Event struct {
 	// The HashedId8 of that certificate.
 	Certificate []byte `protobuf:"bytes,23,opt,name=certificate,proto3" json:"certificate,omitempty"`
 	// Its sender is a roadside station, by its certificate or by how it reached the edge.
-	Roadside      bool `protobuf:"varint,24,opt,name=roadside,proto3" json:"roadside,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Roadside bool `protobuf:"varint,24,opt,name=roadside,proto3" json:"roadside,omitempty"`
+	// The reference_time and keep_until of the last earlier revision that was in the
+	// store. By them a leader can tell a store that has lost it from one that never had it.
+	StoredRevision uint64 `protobuf:"varint,25,opt,name=stored_revision,json=storedRevision,proto3" json:"stored_revision,omitempty"`
+	StoredUntil    int64  `protobuf:"varint,26,opt,name=stored_until,json=storedUntil,proto3" json:"stored_until,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Event) Reset() {
@@ -1792,6 +1796,20 @@ func (x *Event) GetRoadside() bool {
 		return x.Roadside
 	}
 	return false
+}
+
+func (x *Event) GetStoredRevision() uint64 {
+	if x != nil {
+		return x.StoredRevision
+	}
+	return 0
+}
+
+func (x *Event) GetStoredUntil() int64 {
+	if x != nil {
+		return x.StoredUntil
+	}
+	return 0
 }
 
 // Remembered is a revision that a stack or a broker knows of, and the leader's store may lack.
@@ -2141,7 +2159,7 @@ const file_stack_proto_rawDesc = "" +
 	"\fnext_history\x18\b \x01(\x04H\x01R\vnextHistory\x88\x01\x01\x12#\n" +
 	"\rhistory_error\x18\t \x01(\tR\fhistoryErrorB\a\n" +
 	"\x05_nextB\x0f\n" +
-	"\r_next_history\"\xe6\x06\n" +
+	"\r_next_history\"\xb2\a\n" +
 	"\x05Event\x12\x1d\n" +
 	"\n" +
 	"station_id\x18\x01 \x01(\rR\tstationId\x12'\n" +
@@ -2173,7 +2191,9 @@ const file_stack_proto_rawDesc = "" +
 	"\tsigned_at\x18\x15 \x01(\x03R\bsignedAt\x12'\n" +
 	"\x0fcertificate_end\x18\x16 \x01(\x03R\x0ecertificateEnd\x12 \n" +
 	"\vcertificate\x18\x17 \x01(\fR\vcertificate\x12\x1a\n" +
-	"\broadside\x18\x18 \x01(\bR\broadside\"J\n" +
+	"\broadside\x18\x18 \x01(\bR\broadside\x12'\n" +
+	"\x0fstored_revision\x18\x19 \x01(\x04R\x0estoredRevision\x12!\n" +
+	"\fstored_until\x18\x1a \x01(\x03R\vstoredUntil\"J\n" +
 	"\x06Source\x12\t\n" +
 	"\x05LOCAL\x10\x00\x12\t\n" +
 	"\x05RADIO\x10\x01\x12\n" +

@@ -23,6 +23,9 @@ func (s *stack) retention() store.Retention {
 
 // runElection leads whenever this stack holds the store, until ctx ends.
 func (s *stack) runElection(ctx context.Context) (err error) {
+	if s.Data != "" {
+		s.remembered = store.ReadSentLog(s.Data)
+	}
 	if s.NATS == "" {
 		file, state, err := store.OpenFile(s.Data, s.retention())
 		if err != nil {

@@ -88,7 +88,7 @@ func (l *leader) federate() (leave func(), err error) {
 
 func (l *leader) liveForNeighbours() []mesh.Item {
 	var live []events.Revision
-	l.step(func(events.Time) { live = l.machine.Shareable() })
+	l.step(func(now events.Time) { live = l.machine.Shareable(now) })
 	items := make([]mesh.Item, len(live))
 	for i, r := range live {
 		items[i] = l.meshItem(r)

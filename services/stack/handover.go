@@ -17,8 +17,8 @@ import (
 	"github.com/tilecast/tilecast/services/stack/internal/store"
 )
 
-// A stack may know events that JetStream lacks: from its own last term, or from
-// the file that it used before --nats. If it leads next, it recovers them itself.
+// A stack may know events that JetStream lacks: from its last term, from its sent
+// log, or from the file that it used before --nats. If it leads next, it recovers them itself.
 // Otherwise it hands them to the leader, who answers once they are stored.
 const (
 	handoverTimeout = time.Second

@@ -122,8 +122,8 @@ func (l *leader) start(state events.State) (err error) {
 		l.station.Close()
 		return err
 	}
+	l.openSentLog()
 	l.machine.Recover(l.now(), l.remembered)
-	l.machine.Recover(l.now(), l.openSentLog())
 	l.machine.Heartbeat(l.now())
 	l.carryOut(l.machine.Take())
 	return nil

@@ -11,17 +11,15 @@ import (
 	"github.com/tilecast/tilecast/services/stack/internal/store"
 )
 
-// openSentLog returns what the last run published and perhaps did not store. A
-// stack runs without the log if it must: with --nats it needs no folder.
-func (l *leader) openSentLog() (left []*pb.Remembered) {
+// openSentLog leaves the stack without the log if it must: with --nats it needs no folder.
+func (l *leader) openSentLog() {
 	if l.Data == "" {
-		return nil
+		return
 	}
 	var err error
-	if l.sentLog, left, err = store.OpenSentLog(l.Data); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if l.sentLog, err = store.OpenSentLog(l.Data); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		l.Log.Warn("no log of unstored warnings: if this stack and its broker die together, one may stay until its validity ends", "error", err)
 	}
-	return left
 }
 
 func (l *leader) logSent(revisions []*pb.Remembered) {

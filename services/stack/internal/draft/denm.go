@@ -185,9 +185,9 @@ func RoadOf(e *pb.Event) *pb.Road {
 		return nil
 	}
 	road := &pb.Road{RoadType: kept.RoadType, RelevanceTrafficDirection: kept.RelevanceTrafficDirection}
-	for _, trace := range Traces(m) {
+	for _, trace := range den.Traces(m) {
 		path := new(pb.Path)
-		for _, p := range trace {
+		for _, p := range trace[1:] {
 			path.Points = append(path.Points, pointOf(p))
 		}
 		road.Traces = append(road.Traces, path)

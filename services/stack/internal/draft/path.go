@@ -8,7 +8,6 @@ import (
 	"github.com/paulmach/orb"
 	orbsimplify "github.com/paulmach/orb/simplify"
 
-	"github.com/tilecast/tilecast/internal/station/den"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/its"
 )
@@ -131,35 +130,4 @@ func fitTraces(m *its.DENM, exact its.Traces, lines [][]geo.Position) error {
 		own[longest] = own[longest][:max(0, len(own[longest])-1)]
 	}
 	return nil
-}
-
-// Traces returns a DENM's traces that have any points, each nearest first.
-func Traces(m *its.DENM) (traces [][]geo.Position) {
-	for _, path := range m.Denm.Location.Value.DetectionZonesToEventPosition {
-		if line := follow(m, len(path), func(i int) its.DeltaReferencePosition { return path[i].PathPosition }); len(line) > 1 {
-			traces = append(traces, line[1:])
-		}
-	}
-	return traces
-}
-
-// Zone returns a DENM's zone from its position on, or nil if it has none.
-func Zone(m *its.DENM) []geo.Position {
-	zone := m.Denm.Situation.Value.EventZone.Value
-	if line := follow(m, len(zone), func(i int) its.DeltaReferencePosition { return zone[i].EventPosition }); len(line) > 1 {
-		return line
-	}
-	return nil
-}
-
-// follow returns m's position and where its steps lead, up to one that is unavailable.
-func follow(m *its.DENM, steps int, step func(int) its.DeltaReferencePosition) []geo.Position {
-	at, ok := den.Position(m)
-	line := []geo.Position{at}
-	for i := 0; ok && i < steps && step(i).DeltaLatitude <= maxStep && step(i).DeltaLongitude <= maxStep; i++ {
-		at.Latitude = math.Round(at.Latitude*1e7+float64(step(i).DeltaLatitude)) / 1e7
-		at.Longitude = math.Remainder(math.Round(at.Longitude*1e7+float64(step(i).DeltaLongitude))/1e7, 360)
-		line = append(line, at)
-	}
-	return line
 }

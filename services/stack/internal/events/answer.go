@@ -18,7 +18,12 @@ type waiter struct {
 }
 
 // safe reports whether the store has a revision, and the broker too if it is to.
-func (e *entry) safe() bool { return e.onlyMapped || e.stored && (e.published || e.GetUnsent()) }
+func (m *Machine) safe(e *entry) bool { return e.onlyMapped || e.stored && !m.unpublished(e) }
+
+// unpublished reports whether the broker lacks a revision that matters to any vehicle.
+func (m *Machine) unpublished(e *entry) bool {
+	return !e.published && !e.GetUnsent() && m.now.Steady < e.at(e.GetValidUntil())
+}
 
 // await answers w at once after an error, and else when the entries are safe.
 // Any of them that has failed before is tried again.
@@ -26,11 +31,11 @@ func (m *Machine) await(w *waiter, entries []*entry, err error) {
 	w.entries = entries
 	m.unanswered++
 	for _, e := range entries {
-		if e.safe() {
+		if m.safe(e) {
 			continue
 		}
 		e.waiters, m.store.due = append(e.waiters, w), m.store.due || !e.stored
-		if e.published || e.GetUnsent() || e.serial != 0 {
+		if !m.unpublished(e) || e.serial != 0 {
 			continue
 		}
 		if m.publish(e, 0); e.serial == 0 {
@@ -51,7 +56,7 @@ func (m *Machine) wake(e *entry, err error) {
 }
 
 func (m *Machine) answer(w *waiter, err error) {
-	if w.done || err == nil && slices.ContainsFunc(w.entries, func(e *entry) bool { return !e.safe() }) {
+	if w.done || err == nil && slices.ContainsFunc(w.entries, func(e *entry) bool { return !m.safe(e) }) {
 		return
 	}
 	w.done = true

@@ -63,7 +63,7 @@ func FromInterchange(in router.Indication, publisher string) Packet {
 // ForNeighbours returns what the edge with that station id tells its neighbours of a revision.
 func ForNeighbours(r Revision, station uint32) *pb.Event {
 	edge := edgePrefix + strconv.FormatUint(uint64(station), 10)
-	record := &pb.Event{Place: r.GetPlace(), Former: r.GetFormer(), Geonetworking: r.Packet, Owner: edge, Account: edge}
+	record := &pb.Event{Place: r.GetPlace(), Former: r.GetFormer(), Geonetworking: r.Packet, Expiry: r.GetExpiry(), Owner: edge, Account: edge}
 	if r.GetSource() != pb.Event_LOCAL {
 		// Its vehicles have an account of their own, so that they cannot crowd out its sensors.
 		record.Owner, record.Account = r.GetOwner(), "vehicles of "+edge
@@ -135,6 +135,9 @@ func (m *Machine) take(p Packet) (*entry, string) {
 		}
 	}
 	outcome, until := den.Judge(denm, before, m.now.Wall)
+	if stated := time.UnixMilli(p.Stated.GetExpiry()); p.Stated.GetExpiry() != 0 && !got.GetTerminated() && stated.Before(until) {
+		until = stated // the neighbour had it first-hand, and need not guess about leap seconds
+	}
 	switch {
 	case outcome == den.Repeated && !improves(got, held):
 		m.refreshSignature(held, got)
@@ -153,6 +156,8 @@ func (m *Machine) take(p Packet) (*entry, string) {
 	if held != nil && got.GetTerminated() {
 		record.Place, record.Former = held.GetPlace(), nil // a termination cannot reach further than its event
 	}
+	// A copy that comes just after its end could pass for one without leap seconds.
+	record.KeepUntil = until.Add(den.Tolerance).UnixMilli()
 	e := m.succeed(held, record, denm, until)
 	e.onlyMapped, e.trust = got.onlyMapped, p.Verification.Trust
 	m.admit(e, denm, m.now.Wall.UnixMicro())

@@ -130,7 +130,7 @@ func (m *Machine) issue(r *pb.Request, d *draft.Draft, keys []Key) ([]*entry, er
 	if err := m.checkRoom(d.Request.GetSensor(), keys, len(parts)); err != nil {
 		return nil, err
 	}
-	keys, next, err := m.allot(keys, len(parts))
+	keys, next, err := m.allot(keys, len(parts), m.inFuture(d.Request))
 	if err != nil {
 		return nil, err
 	}

@@ -91,6 +91,7 @@ func (m *Machine) publish(e *entry, reportedAt int64) {
 	rest := &pb.Event{
 		Source: e.GetSource(), Request: e.GetRequest(), Part: e.GetPart(), OtherParts: e.GetOtherParts(),
 		KeepUntil: e.GetKeepUntil(), ValidUntil: e.GetValidUntil(), SuppressedUntil: e.GetSuppressedUntil(), EndsAt: e.GetEndsAt(),
+		StoredRevision: e.GetStoredRevision(), StoredUntil: e.GetStoredUntil(),
 		Owner: e.GetOwner(), Account: e.GetAccount(), Roadside: e.GetRoadside(),
 		Certificate: e.GetCertificate(), CertificateEnd: e.GetCertificateEnd(), SignedAt: e.GetSignedAt(),
 	}
@@ -131,16 +132,11 @@ func (m *Machine) Receipt(now Time, r *pb.Receipt) {
 		return
 	}
 	m.broker.silence = 0
-	var err error
-	if r.GetRefusal() == "deposed_leader" {
-		err = fmt.Errorf("the broker refuses this stack's term, %d, since it has heard of term %d", m.term, r.GetTerm())
-	} else if r.GetRefusal() != "" {
-		err = fmt.Errorf("the broker refused it as %s", r.GetRefusal())
-	}
 	for _, g := range r.GetHeld() { // shown once only, so taken even from a receipt that was given up on
 		m.recoverFromBroker(g)
 	}
 	e, awaited := m.broker.awaited[r.GetSerial()]
+	err := m.refusalOf(r, e)
 	m.settle(r.GetSerial(), err)
 	switch {
 	case e != nil && err != nil:
@@ -153,6 +149,17 @@ func (m *Machine) Receipt(now Time, r *pb.Receipt) {
 	default:
 		m.brokerAgrees()
 	}
+}
+
+// refusalOf returns why the broker lacks e, which is nil for a heartbeat.
+func (m *Machine) refusalOf(r *pb.Receipt, e *entry) error {
+	switch why := r.GetRefusal(); {
+	case why == "", why == "expired" && e != nil && e.GetTerminated(): // by its clock the event is over anyway
+		return nil
+	case why == "deposed_leader":
+		return fmt.Errorf("the broker refuses this stack's term, %d, since it has heard of term %d", m.term, r.GetTerm())
+	}
+	return fmt.Errorf("the broker refused it as %s", r.GetRefusal())
 }
 
 // settle ends the wait for one receipt.
@@ -189,7 +196,7 @@ func (m *Machine) brokerAgrees() {
 func (m *Machine) republish() {
 	b := &m.broker
 	for len(b.backlog) > 0 && len(b.awaited) < republishWindow {
-		if e := b.backlog[0]; m.table.current(e) && !e.published && e.serial == 0 && m.now.Steady < e.at(e.GetValidUntil()) {
+		if e := b.backlog[0]; m.table.current(e) && m.unpublished(e) && e.serial == 0 {
 			m.publish(e, 0)
 		}
 		b.backlog = b.backlog[1:]

@@ -60,7 +60,7 @@ func (m *Machine) recover(r *pb.Remembered) {
 	}
 	// With no leader between, nobody can have been told otherwise, so what was sent may as well stand.
 	direct := !m.serving && r.GetTerm() == m.previousTerm
-	unconfirmed := !r.GetStored() && (found.own() || found.GetRequest() == nil && found.local())
+	unconfirmed := !r.GetStored() && (found.own() || found.GetRequest() == nil && found.local()) && !m.lostBefore(found, held)
 	switch newer := held == nil || found.GetReferenceTime() >= held.GetReferenceTime(); {
 	case m.now.Steady >= found.at(found.GetKeepUntil()) && (held == nil || !newer):
 		// It is over.
@@ -69,8 +69,11 @@ func (m *Machine) recover(r *pb.Remembered) {
 		if r.GetStored() {
 			m.renumber(found)
 		}
-	case newer && (!unconfirmed || found.GetTerminated() && (held == nil || direct && held.GetPart() == 0 && held.GetOtherParts() == nil)):
+	case newer && (!unconfirmed || found.GetTerminated() && (held == nil || direct && held.GetPart() == 0 && len(held.GetOtherParts()) == 0)):
 		m.adopt(found, denm, held)
+		if found.own() && found.GetTerminated() && !r.GetStored() {
+			m.record(pb.HistoryEntry_CANCELLED, edgeActor, found)
+		}
 	case held == nil:
 		m.drop("published_not_stored", nil)
 		ended := m.end(found, 0, 0)
@@ -82,6 +85,15 @@ func (m *Machine) recover(r *pb.Remembered) {
 	default: // whoever showed it lacks the latest revision
 		held.published, m.broker.backlog = false, append(m.broker.backlog, held)
 	}
+}
+
+// lostBefore reports whether the store has lost a revision that came before found.
+// Then found is all that is left of what was confirmed, and must stand.
+func (m *Machine) lostBefore(found, held *entry) bool {
+	if held != nil {
+		return held.GetReferenceTime() < found.GetStoredRevision()
+	}
+	return m.now.Steady < found.at(found.GetStoredUntil())
 }
 
 // covers reports whether a vehicle that has an older revision will get the end of held.
@@ -116,8 +128,14 @@ func (m *Machine) outrank(held, found *entry) {
 	if !held.local() {
 		return // only its own station can make a revision
 	}
+	if first := m.table.byName[nameOf(held.GetRequest())]; held.live() && first.live() && m.inFuture(held.GetRequest()) && !found.GetUnsent() {
+		m.planAnew(first)
+		held = m.table.byKey[held.key()]
+	}
 	merged := *held
-	merged.Event = proto.CloneOf(held.Event)
+	if merged.Event = proto.CloneOf(held.Event); held.GetValidUntil() == 0 {
+		merged.Place = found.GetPlace() // its own was never sent to
+	}
 	merged.ReferenceTime = max(held.GetReferenceTime(), found.GetReferenceTime())
 	m.inherit(merged.Event, found)
 	switch {
@@ -137,12 +155,29 @@ func (m *Machine) renumber(found *entry) {
 	if !found.live() || found.GetPart() > 0 || m.table.byName[nameOf(found.GetRequest())] != nil {
 		return
 	}
-	r := proto.CloneOf(found.GetRequest())
-	r.Road, r.Actor = draft.RoadOf(found.Event), edgeActor
-	var err error
-	if r.Area, r.Topics, err = draft.StatePlace(found.GetPlace()); err != nil {
-		m.drop("invalid_remembered", err)
+	m.handle(requestOf(found))
+}
+
+// planAnew moves a plan to new action ids, so that its old ones can be cancelled.
+func (m *Machine) planAnew(first *entry) {
+	old, r := m.table.parts(first), requestOf(first)
+	d, err := m.newDraft(r)
+	if err == nil {
+		_, err = m.issue(r, d, nil)
+	}
+	if err != nil {
+		m.drop("not_planned_anew", err)
 		return
 	}
-	m.handle(r)
+	for _, e := range old {
+		m.end(e, 0, 0)
+	}
+}
+
+// requestOf returns the request that would make a local event again.
+func requestOf(e *entry) *pb.Request {
+	r := proto.CloneOf(e.GetRequest())
+	r.Road, r.Actor = draft.RoadOf(e.Event), edgeActor
+	r.Area, r.Topics, _ = draft.StatePlace(e.GetPlace()) // without either, its relevance distance decides
+	return r
 }

@@ -58,9 +58,7 @@ func (m *Machine) handle(r *pb.Request) {
 		m.waiting = append(m.waiting, r)
 		return
 	}
-	if err == nil {
-		m.handled.note(r, m.now)
-	}
+	m.handled.note(r, m.now)
 	m.await(w, changed, err)
 }
 
@@ -157,8 +155,8 @@ func (m *Machine) spendRate(r *pb.Request) error {
 	return nil
 }
 
-// handledRequests remembers, until its deadline, each request that was carried
-// out. A second copy of it could otherwise undo what its sender did next.
+// handledRequests remembers, until its deadline, each request that was carried out
+// or refused. A second copy of it could otherwise undo what its sender did next.
 type handledRequests struct {
 	// acks holds nil for one that is not answered yet.
 	acks  map[string]*pb.Ack

@@ -81,6 +81,9 @@ func (m *Machine) inherit(record *pb.Event, earlier *entry) {
 		record.Former = place.Former(record.GetPlace(), record.GetFormer(), append(earlier.GetFormer()[:len(earlier.GetFormer()):len(earlier.GetFormer())], earlier.GetPlace())...)
 	}
 	record.KeepUntil = max(record.GetKeepUntil(), earlier.GetKeepUntil()+shift)
+	if record.StoredRevision, record.StoredUntil = earlier.GetStoredRevision(), earlier.GetStoredUntil(); earlier.stored {
+		record.StoredRevision, record.StoredUntil = earlier.GetReferenceTime(), earlier.GetKeepUntil()
+	}
 	if record.GetTerminated() && earlier.GetSuppressedUntil() != 0 {
 		record.SuppressedUntil = max(record.GetSuppressedUntil(), earlier.GetSuppressedUntil()+shift)
 	}
@@ -249,10 +252,11 @@ func (m *Machine) share(e *entry) {
 }
 
 // Shareable returns all that a neighbour who has nothing must get.
-func (m *Machine) Shareable() []Revision {
+func (m *Machine) Shareable(now Time) []Revision {
 	var all []Revision
+	m.begin(now)
 	for _, e := range m.table.sorted() {
-		if e.shareable() {
+		if e.shareable() && !m.expired(e) {
 			all = append(all, Revision{e.Event, e.packet, e.position()})
 		}
 	}

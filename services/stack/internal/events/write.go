@@ -103,8 +103,9 @@ func (s *storeState) delete(e *entry) {
 func (s *storeState) addHistory(h *pb.HistoryEntry) { s.history, s.due = append(s.history, h), true }
 
 // allot adds free sequence numbers to keys until there are n, and returns the
-// count that follows them. It changes nothing.
-func (m *Machine) allot(keys []Key, n int) ([]Key, uint64, error) {
+// count that follows them. It changes nothing. A plan's numbers need no
+// reservation, since it is stored before it is sent.
+func (m *Machine) allot(keys []Key, n int, planned bool) ([]Key, uint64, error) {
 	next, station := m.store.counts.Next, m.config.StationID
 	if len(keys) > 0 {
 		station = keys[0].Station
@@ -120,7 +121,7 @@ func (m *Machine) allot(keys []Key, n int) ([]Key, uint64, error) {
 		keys, next = append(keys, Key{station, uint16(count)}), count+1
 	}
 	switch {
-	case next <= m.store.counts.Reserved:
+	case next <= m.store.counts.Reserved || planned || next == m.store.counts.Next:
 		return keys, next, nil
 	case m.store.failure != nil:
 		return nil, 0, refuse(pb.Ack_UNAVAILABLE, "no sequence number can be reserved: %w", m.store.failure)

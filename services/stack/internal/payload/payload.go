@@ -12,7 +12,6 @@ import (
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/its"
 	pb "github.com/tilecast/tilecast/proto"
-	"github.com/tilecast/tilecast/services/stack/internal/draft"
 )
 
 // JER returns a DENM in UPER as JER.
@@ -121,7 +120,7 @@ func newFeature(m *its.DENM, g *pb.Geocast) feature {
 	if at, ok := den.Position(m); ok {
 		f.Geometry, p.Latitude, p.Longitude = &geometry{"Point", point{at.Longitude, at.Latitude}}, &at.Latitude, &at.Longitude
 	}
-	if zone := draft.Zone(m); zone != nil {
+	if zone := den.Zone(m); zone != nil {
 		f.Geometry = &geometry{"LineString", points(zone)}
 	}
 	if termination, ok := management.Termination.Get(); ok {
@@ -158,7 +157,7 @@ func (p *properties) addLocation(m *its.DENM) {
 	if kind, ok := location.RoadType.Get(); ok {
 		p.RoadType = kind.String()
 	}
-	for _, trace := range draft.Traces(m) {
+	for _, trace := range den.Traces(m) {
 		p.Traces = append(p.Traces, points(trace))
 	}
 }

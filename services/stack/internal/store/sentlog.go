@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -36,23 +37,34 @@ type SentLog struct {
 	sealed bool
 }
 
-// OpenSentLog opens the log in dir, and returns what the last run left in it.
-func OpenSentLog(dir string) (*SentLog, []*pb.Remembered, error) {
+// OpenSentLog opens the log in dir. What the last run left in it stays until a write succeeds.
+func OpenSentLog(dir string) (*SentLog, error) {
 	var files [2]*os.File
-	var left []*pb.Remembered
 	l := &SentLog{sealed: true}
 	for i := range files {
-		f, content, err := openLogFile(filepath.Join(dir, fmt.Sprintf("sent-%d.log", i)))
+		f, content, err := openLogFile(logPath(dir, i))
 		if err != nil {
 			_ = files[0].Close()
-			return nil, nil, err
+			return nil, err
 		}
 		files[i] = f
-		left, l.end = readRecords(content, left)
+		_, l.end = readRecords(content, nil)
 	}
 	l.writing, l.active = files[0], files[1]
-	return l, left, nil
+	return l, nil
 }
+
+// ReadSentLog returns what is in the log in dir, if there is one.
+func ReadSentLog(dir string) (left []*pb.Remembered) {
+	for i := range 2 {
+		if content, _ := os.ReadFile(logPath(dir, i)); bytes.HasPrefix(content, []byte(sentLogMagic)) {
+			left, _ = readRecords(content, left)
+		}
+	}
+	return left
+}
+
+func logPath(dir string, i int) string { return filepath.Join(dir, fmt.Sprintf("sent-%d.log", i)) }
 
 func openLogFile(path string) (*os.File, []byte, error) {
 	f, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o600)
@@ -60,7 +72,7 @@ func openLogFile(path string) (*os.File, []byte, error) {
 		return nil, nil, err
 	}
 	content, err := io.ReadAll(f)
-	if err == nil && (len(content) < reservedBytes || string(content[:len(sentLogMagic)]) != sentLogMagic) {
+	if err == nil && (len(content) < reservedBytes || !bytes.HasPrefix(content, []byte(sentLogMagic))) {
 		content = append([]byte(sentLogMagic), make([]byte, reservedBytes)...)
 		_, err = f.WriteAt(content, 0)
 	}
