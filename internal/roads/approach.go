@@ -175,7 +175,7 @@ func (s *approachSearch) walk(b branch, junctions int) walk {
 func (s *approachSearch) divide(options []branch, arcs []arc, to *step, share float64) []branch {
 	total := 0.0
 	for _, a := range arcs {
-		if slices.Contains(s.ends, a) || s.turnsBack(a, to) {
+		if slices.Contains(s.ends, a) || s.turnsBack(a, to) || s.cutsThrough(a, to) {
 			continue
 		}
 		// Straight on counts three times a right angle, and 23 times a turn about.
@@ -234,6 +234,19 @@ func (s *approachSearch) turnsBack(from arc, to *step) bool {
 		}
 	}
 	return false
+}
+
+// cutsThrough reports whether a route from an arc takes a service road, such as
+// a lay-by or a car park, from one public road to another. Few do, and all the
+// others on the arc would be alerted.
+func (g *Graph) cutsThrough(from arc, to *step) bool {
+	if g.road(from).Class == Service || g.road(to.arc).Class != Service {
+		return false
+	}
+	for to != nil && g.road(to.arc).Class == Service {
+		to = to.next
+	}
+	return to != nil
 }
 
 // forks reports whether cars can leave a vertex's node in more than one way.

@@ -205,6 +205,15 @@ func TestTheBusiestSevenAreKept(t *testing.T) {
 		xy{-700, 0}, xy{-600, 200}, xy{-500, 200}, xy{-400, 200}, xy{-300, 200}, xy{-200, 200}, xy{-100, 200})
 }
 
+func TestNoTraceCutsThroughAServiceRoad(t *testing.T) {
+	m := sketch.New(origin)
+	m.Way("highway=secondary", xy{-300, 0}, xy{-40, 0}, xy{40, 0}, xy{300, 0})
+	m.Way("highway=service", xy{-40, 0}, xy{-30, 40}, xy{30, 40}, xy{40, 0})
+	g := mustRead(t, m.XML())
+	wantEnds(t, approaches(t, g, m, xy{0, 0}, 90, 500), xy{-300, 0}, xy{40, 0})
+	wantEnds(t, approaches(t, g, m, xy{0, 40}, 90, 500)[:2], xy{-300, 0}, xy{300, 0})
+}
+
 func TestApproachesThroughARoundabout(t *testing.T) {
 	m := sketch.New(origin)
 	m.Way("highway=primary,junction=roundabout", xy{20, 0}, xy{14, 14}, xy{0, 20}, xy{-14, 14}, xy{-20, 0}, xy{-14, -14}, xy{0, -20}, xy{14, -14}, xy{20, 0})
