@@ -36,6 +36,7 @@ type sensorCommand struct {
 	ObjectsToken string        `group:"Source" placeholder:"TOKEN" help:"Require this bearer token of posted frames."`
 	ObjectsCA    string        `group:"Source" name:"objects-ca" placeholder:"FILE" help:"Trust this CA, or self-signed certificate, in the source."`
 
+	ShareObjects      bool                   `group:"Reports" help:"Also post each frame's objects, which vehicles nearby get as CPMs."`
 	Name              string                 `group:"Reports" help:"Begins each event's id; by default made from the origin. Sensors that share an origin need one each."`
 	Validity          time.Duration          `group:"Reports" default:"30s" help:"How long a warning outlives the sensor."`
 	RelevanceDistance *geo.RelevanceDistance `group:"Reports" placeholder:"CLASS" help:"Such as lessThan200m. By default 500 m, on a fast road 1 km, and 5 km for a wrong-way driver there."`
@@ -50,7 +51,7 @@ func (c *sensorCommand) Run(ctx context.Context, log *slog.Logger) error {
 	cfg := sensor.Config{
 		Origin: c.Origin, Rotation: c.Rotation, Lanes: c.Lanes, Objects: c.Objects, ObjectsToken: c.ObjectsToken,
 		ObjectsTLS: certs.Files{CA: c.ObjectsCA, Cert: c.TLSCert, Key: c.TLSKey}, FrameRate: c.FrameRate, Speedup: c.Speedup, Thresholds: c.Thresholds,
-		URL: c.URL, Token: c.Token, TLS: certs.Files{CA: c.TLSCA, Cert: c.TLSCert, Key: c.TLSKey}, DryRun: c.DryRun,
+		URL: c.URL, Token: c.Token, TLS: certs.Files{CA: c.TLSCA, Cert: c.TLSCert, Key: c.TLSKey}, DryRun: c.DryRun, ShareObjects: c.ShareObjects,
 		Name: c.Name, Validity: c.Validity, Relevance: c.RelevanceDistance, SilentAfter: c.SilentAfter, HTTP: c.HTTP, Out: os.Stdout, Log: log,
 	}
 	if c.Plot == "" {

@@ -9,8 +9,8 @@ import (
 	"github.com/tilecast/tilecast/services/stack/internal/interchange"
 )
 
-// maxStatusStations keeps a status within what NATS carries between broker replicas.
-const maxStatusStations = 10_000
+// These keep a status within what NATS carries between broker replicas.
+const maxStatusStations, maxStatusObjects = 10_000, 3000
 
 // status is what the live map shows of the station.
 type status struct {
@@ -26,6 +26,9 @@ type status struct {
 	// if heard by radio. Heading and speed are -1 where unavailable.
 	Stations     [][7]float64 `json:"stations"`
 	StationCount int          `json:"stationCount"`
+	// Objects are rows of station, class, latitude, longitude, heading, speed, length,
+	// width and age in milliseconds, with -1 where unavailable.
+	Objects [][9]float64 `json:"objects,omitempty"`
 }
 
 type radioStatus struct {
@@ -56,6 +59,13 @@ func (l *leader) onStatusAsk([]byte) {
 	for i := range s.Stations {
 		v := &stations[i]
 		s.Stations[i] = [7]float64{float64(v.ID), float64(v.Type), v.Position.Latitude, v.Position.Longitude, known(v.Heading), known(v.Speed), oneIf(v.Radio)}
+	}
+	objects, rounded := l.station.LDM.Objects.Within(nil), func(value, per float64) float64 { return known(math.Round(value*per) / per) }
+	for _, o := range objects[:min(len(objects), maxStatusObjects)] {
+		s.Objects = append(s.Objects, [9]float64{
+			float64(o.Station), float64(o.Class), math.Round(o.Position.Latitude*1e7) / 1e7, math.Round(o.Position.Longitude*1e7) / 1e7,
+			rounded(o.Heading, 1), rounded(o.Speed, 10), known(o.Length), known(o.Width), float64(l.Clock.Now().Sub(o.Measured).Milliseconds()),
+		})
 	}
 	payload, err := json.Marshal(s)
 	if err != nil {

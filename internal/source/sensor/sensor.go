@@ -44,6 +44,8 @@ type Config struct {
 	URL, Token string
 	TLS        certs.Files
 	DryRun     bool
+	// ShareObjects also posts each frame, which the edge sends as CPMs.
+	ShareObjects bool
 	// Name begins each event's id. By default it is made from the origin.
 	Name     string
 	Validity time.Duration
@@ -105,7 +107,9 @@ type sensor struct {
 	detector *detect.Detector
 	// reporter is nil in a dry run.
 	reporter *reporter
-	pace     pace
+	// sharer is nil there too, and without ShareObjects.
+	sharer *sharer
+	pace   pace
 }
 
 // Run works until ctx or a recording ends. It leaves the live hazards to expire
@@ -145,8 +149,14 @@ func Run(ctx context.Context, cfg Config) (err error) {
 		if err := s.reporter.start(ctx, &running); err != nil {
 			return err
 		}
+		if cfg.ShareObjects {
+			s.sharer = startSharer(ctx, edge, *s.Origin, s.health)
+		}
 	}
 	err = s.play(ctx, ahead, frames, ended)
+	if s.sharer != nil {
+		err = errors.Join(err, s.sharer.finish())
+	}
 	if s.reporter != nil {
 		err = errors.Join(err, s.reporter.finish(ctx))
 	}
@@ -283,6 +293,9 @@ func (s *sensor) step(ctx context.Context, f frame.Frame) error {
 	s.health.stepped(f, changes, time.Since(began), s.detector.Misplaced())
 	if s.reporter != nil {
 		s.reporter.apply(changes)
+	}
+	if s.sharer != nil {
+		s.sharer.share(f, s.detector.Misplaced() != nil)
 	}
 	for _, change := range changes {
 		if err := s.site.print(s.Out, change); err != nil {

@@ -5,6 +5,7 @@ import { byId, setText, showConnection } from "../dom.js";
 import { plural } from "../format.js";
 import { BOLOGNA } from "../geo.js";
 import { mostUrgent, showHazard, showMessage, showOthers } from "./alert.js";
+import { Objects, describe } from "./objects.js";
 import { BrowserPosition, SimulatedDrive, parsePosition } from "./position.js";
 import { drawRadar } from "./radar.js";
 import { Subscriber, brokerURL } from "./subscriber.js";
@@ -26,8 +27,8 @@ if (!mqtt) {
 }
 
 const query = new URLSearchParams(location.search);
-const warnings = new Warnings();
-const subscriber = new Subscriber(mqtt, (topic, payload) => warnings.receive(topic, payload));
+const [warnings, objects] = [new Warnings(), new Objects()];
+const subscriber = new Subscriber(mqtt, (topic, payload) => (topic.startsWith("json/cpm/") ? objects.receive(payload) : warnings.receive(topic, payload)));
 /** @type {Source | undefined} */
 let source;
 /** Whether the broker has granted every tile since the connection or the source began. */
@@ -71,7 +72,9 @@ function step() {
   if (urgent) showHazard(urgent, missing ? `No ${missing}: this may be out of date.` : "", hazards.find(({ side }) => side === "within") ?? urgent);
   else explain(fix);
   showOthers(hazards, urgent);
-  drawRadar(known, tiles, hazards);
+  const perceived = objects.around(known);
+  drawRadar(known, tiles, hazards, perceived);
+  setText(byId("objects"), describe(perceived.near));
 
   if (subscriber.state === "lost") showConnection("bad", "Offline");
   else if (subscriber.state === "connecting") showConnection("waiting", "Connecting");

@@ -5,26 +5,34 @@ import { drawSign } from "../causes.js";
 import { blankCanvas, byId, fontFamily } from "../dom.js";
 import { length } from "../format.js";
 import { RADIAN, offset, project, tileOf, unproject, worldMetres } from "../geo.js";
+import { drawObjects } from "../objects.js";
 
-const RINGS = [200, 400, 600];
+/** How many metres ahead the radar shows: as a rule, and while perceived objects are near. */
+const [WIDE, CLOSE] = [680, 68];
+/** It stays close for so many milliseconds after the last of them. */
+const STAY_CLOSE = 2000;
 const MAX_SIGNS = 30;
 const CORNERS = [[0, 0], [1, 0], [1, 1], [0, 1]];
 const ROAD_COLOURS = { major: "#46587a", minor: "#2f3f5b", edge: "#111b2c", tunnel: "#1f2c43" };
 
 const roads = new Basemap(() => {}); // the next step draws it
 roads.open();
+let [reach, closeUntil] = [WIDE, 0];
 
 /**
  * @param {import("./position.js").Fix | undefined} fix
  * @param {string[]} tiles
  * @param {import("./warnings.js").Sighting[]} hazards
+ * @param {ReturnType<import("./objects.js").Objects["around"]>} objects
  */
-export function drawRadar(fix, tiles, hazards) {
+export function drawRadar(fix, tiles, hazards, objects) {
+  if (objects.near.length > 0) closeUntil = performance.now() + STAY_CLOSE;
+  reach = Math.min(Math.max(reach * (performance.now() < closeUntil ? 0.6 : 1.6), CLOSE), WIDE);
   const canvas = byId("radar", HTMLCanvasElement);
   const { clientWidth: width, clientHeight: height } = canvas.parentElement ?? canvas;
   const pen = blankCanvas(canvas, width, height);
   const [x0, y0] = [width / 2, height * (fix?.heading === undefined ? 0.5 : 0.78)];
-  const scale = y0 / 680;
+  const scale = y0 / reach;
   const [sin, cos] = [Math.sin((fix?.heading ?? 0) * RADIAN), Math.cos((fix?.heading ?? 0) * RADIAN)];
   /**
    * @param {number} x
@@ -44,7 +52,7 @@ export function drawRadar(fix, tiles, hazards) {
   }
 
   Object.assign(pen, { strokeStyle: "#ffffff24", fillStyle: "#8f9db4", lineWidth: 1, font: `11px ${fontFamily}`, textAlign: "left" });
-  for (const metres of RINGS) {
+  for (const metres of reach > 2 * CLOSE ? [200, 400, 600] : [20, 40, 60]) {
     circle(x0, y0, metres * scale);
     pen.stroke();
     if (fix && scale > 0.2 && metres * scale + 44 < x0) pen.fillText(length(metres), x0 + metres * scale + 4, y0 + 4);
@@ -89,6 +97,8 @@ export function drawRadar(fix, tiles, hazards) {
     drawSign(pen, cause, x, y, alerted ? 30 : 22);
   }
   pen.globalAlpha = 1;
+
+  drawObjects(pen, objects.all, place, scale, fix.heading ?? 0);
 
   Object.assign(pen, { strokeStyle: "#fff", fillStyle: "#5b8def", lineWidth: 2, lineJoin: "round" });
   const self = new Path2D(fix.heading === undefined ? `M${x0} ${y0 - 8}a8 8 0 1 0 .01 0` : `M${x0} ${y0 - 13}l10 24-10-5-10 5Z`);

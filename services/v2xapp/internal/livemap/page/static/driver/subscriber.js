@@ -1,4 +1,4 @@
-// An anonymous MQTT client over WebSocket, which holds the tiles that it is told to.
+// An MQTT client over WebSocket, which holds the tiles that it is told to.
 
 import { config } from "../config.js";
 
@@ -9,7 +9,11 @@ const LINGER = 3000;
  * The "#" lets an ordinary broker match warnings of a deeper zoom.
  * @param {string} key
  */
-const filter = (key) => `json/denm/${[...key].join("/")}/#`;
+const filter = (key, tree = "denm") => `json/${tree}/${[...key].join("/")}/#`;
+
+/** A vehicle's token, for perceived objects where the edge has tokens. The fragment of a URL is never sent to a server. */
+const password = new URLSearchParams(location.hash.slice(1)).get("token");
+const login = password ? { username: "vehicle", password } : {};
 
 export const brokerURL = config.mqtt || new URL("mqtt", location.href).href.replace(/^http/, "ws");
 
@@ -26,7 +30,7 @@ export class Subscriber {
    */
   constructor(mqtt, received) {
     // MQTT.js would run its timers in a worker from a blob, which the page's policy forbids.
-    this.#client = mqtt.connect(brokerURL, { keepalive: 5, connectTimeout: 5000, resubscribe: false, reconnectOnConnackError: true, timerVariant: "native" });
+    this.#client = mqtt.connect(brokerURL, { ...login, keepalive: 5, connectTimeout: 5000, resubscribe: false, reconnectOnConnackError: true, timerVariant: "native" });
     this.#client.on("message", (topic, payload) => received(topic, payload.toString()));
     this.#client.on("connect", () => {
       this.held.clear(); // subscribing anew brings all that was missed
@@ -49,7 +53,7 @@ export class Subscriber {
     for (const [key, tile] of this.held) {
       if (wantedAt - tile.wantedAt <= LINGER) continue;
       this.held.delete(key);
-      this.#client.unsubscribe(filter(key), () => {});
+      this.#client.unsubscribe([filter(key), filter(key, "cpm")], () => {});
     }
   }
 
@@ -61,6 +65,7 @@ export class Subscriber {
       tile.granted = !error;
       if (error) setTimeout(() => this.held.get(key) === tile && this.held.delete(key), LINGER); // and so try again
     });
+    this.#client.subscribe(filter(key, "cpm"), { qos: 0 }, () => {}); // apart, so that its refusal costs no warning
     return tile;
   }
 }

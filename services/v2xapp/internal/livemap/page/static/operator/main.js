@@ -3,7 +3,7 @@
 import { setNow } from "../config.js";
 import { byId, setText, showConnection } from "../dom.js";
 import { count } from "../format.js";
-import { tileOf } from "../geo.js";
+import { project, tileOf } from "../geo.js";
 import { Problem } from "./api.js";
 import { follow } from "./feed.js";
 import { Form } from "./form.js";
@@ -11,6 +11,7 @@ import { Hazards } from "./hazards.js";
 import { HazardList } from "./list.js";
 import { Log } from "./log.js";
 import { LiveMap } from "./map.js";
+import { readObjects } from "./objects.js";
 import { Status } from "./status.js";
 import { Traffic } from "./traffic.js";
 
@@ -67,7 +68,7 @@ function show() {
   log.show(hazards.live);
 
   // Until the operator takes over, the map follows a scene that is still filling up.
-  const things = hazards.live.size + traffic.vehicles.size + (status.point() ? 1 : 0) || (clients ? 0.5 : 0);
+  const things = hazards.live.size + traffic.vehicles.size + Math.sign(traffic.objects.length) + (status.point() ? 1 : 0) || (clients ? 0.5 : 0);
   if (!map.steered && !form.editing && things > 1.5 * fitted) {
     fitted = things;
     fitAll();
@@ -79,6 +80,7 @@ function fitAll() {
   const points = [
     ...[...hazards.live.values()].flatMap(({ point, outline }) => [point, ...(outline?.lines[0] ?? [])]),
     ...[...traffic.vehicles.values()].map((vehicle) => vehicle.to),
+    ...traffic.objects.map(({ position }) => project(position)),
     ...[status.point() ?? []].flat(),
   ];
   // Vehicles that send no CAMs are known by their subscriptions alone.
@@ -127,11 +129,13 @@ follow(
       status.tick(tick);
       hazards.tick();
       if (!status.stack) traffic.move([]);
+      if (!status.stack) traffic.objects = [];
       changed();
     },
     stack(stack) {
       status.hearStack(stack);
       traffic.move(stack.stations);
+      traffic.objects = readObjects(stack.objects);
       traffic.judge(hazards.live.values());
       changed();
     },

@@ -7,6 +7,7 @@ import { blankCanvas, byId, setText } from "../dom.js";
 import { BOLOGNA, project, unproject, wrap } from "../geo.js";
 import { drawArea, drawGrid, drawSubscribers, drawTracks, drawWarnedTiles, gridZoom } from "./ground.js";
 import { SIGN_SIZE, drawSigns, drawStation, drawVehicles } from "./markers.js";
+import { drawPerceived } from "./objects.js";
 import { View } from "./view.js";
 
 /** @import { Point, Position } from "../geo.js" */
@@ -139,9 +140,11 @@ export class LiveMap {
     const [view, { traffic }] = [this.#view(), this.#scene];
     const progress = stillness.matches ? 1 : traffic.progress();
     if (this.#stale) this.#drawStill(view);
-    drawVehicles(blankCanvas(this.#canvases[1], view.width, view.height), view, traffic, progress);
+    const moving = blankCanvas(this.#canvases[1], view.width, view.height);
+    drawPerceived(moving, view, traffic.objects);
+    drawVehicles(moving, view, traffic, progress);
     this.#stale = false;
-    this.#frame = progress < 1 && traffic.vehicles.size > 0 ? requestAnimationFrame(() => this.#draw()) : 0;
+    this.#frame = progress < 1 && traffic.vehicles.size + traffic.objects.length > 0 ? requestAnimationFrame(() => this.#draw()) : 0;
   }
 
   /** @param {View} view */

@@ -30,6 +30,8 @@ export class Traffic {
   vehicles = new Map();
   /** @type {Map<number, [Point, Point]>} Where vehicles have driven: the roads of a map without a basemap. */
   tracks = new Map();
+  /** @type {import("../objects.js").Perceived[]} */
+  objects = [];
   movedAt = 0;
   warned = 0;
 
