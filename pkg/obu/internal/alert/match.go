@@ -137,7 +137,11 @@ func (p path) followed(poses []pose) bool {
 			from.course = poses[i-1].course // how it came there is no part of the evidence
 		}
 		foot := p.line.nearest(from)
-		if foot.off > enterOff {
+		if to := from.at.minus(foot.at); i > 0 && foot.along == 0 && foot.off < math.Inf(1) {
+			// The road is taken to run straight before the path, or a fast vehicle would be through a short one before it is sure.
+			foot.along, foot.off = to.dot(foot.direction), math.Abs(to.dot(vector{foot.direction.y, -foot.direction.x}))
+		}
+		if foot.off > enterOff || i == 0 && foot.along == 0 {
 			return false
 		}
 		if i > 0 {

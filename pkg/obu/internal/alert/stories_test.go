@@ -188,10 +188,10 @@ var stories = []struct {
 	first      [2]float64
 	play       func(*script)
 }{
-	{"on the trace", "ac", [2]float64{450, 600}, passing(eastbound, fromWest)},
-	{"in the outer lane", "ac", [2]float64{300, 600}, passing(driving(35, -900, -6, 300, -6), fromWest)},
-	{"with ten fixes a second", "ac", [2]float64{450, 600}, passing(driving(1.4, -700, 0, 100, 0), fromWest)},
-	{"with a fix each five seconds", "ac", [2]float64{300, 600}, passing(driving(140, -900, 0, 500, 0), fromWest)},
+	{"on the trace", "ac", [2]float64{500, 605}, passing(eastbound, fromWest)},
+	{"in the outer lane", "ac", [2]float64{300, 605}, passing(driving(35, -900, -6, 300, -6), fromWest)},
+	{"with ten fixes a second", "ac", [2]float64{500, 605}, passing(driving(1.4, -700, 0, 100, 0), fromWest)},
+	{"with a fix each five seconds", "ac", [2]float64{300, 605}, passing(driving(140, -900, 0, 500, 0), fromWest)},
 	{"on the other carriageway", "", [2]float64{}, passing(westbound, fromWest, eastZone)},
 	{"on a bridge", "", [2]float64{}, passing(driving(14, -100, -300, -100, 300), fromWest)},
 	{"on a slanting bridge", "", [2]float64{}, passing(driving(14, -400, -200, 0, 200), fromWest)},
@@ -199,16 +199,16 @@ var stories = []struct {
 	{"past the hazard", "", [2]float64{}, passing(driving(14, 8, 0, 300, 0), fromWest)},
 	{"on a second trace", "ac", [2]float64{300, 400}, passing(driving(10, -100, 300, -100, 0, 100, 0), fromWest, trace(-100, 0, -100, 300))},
 	{"out of a street that has no trace", "ac", [2]float64{70, 150}, passing(driving(10, -150, 300, -150, 0, 100, 0), fromWest)},
-	{"turning off", "ac", [2]float64{450, 600}, passing(driving(14, -700, 0, -200, 0, -200, 150), fromWest)},
-	{"turning round", "ac", [2]float64{450, 600}, passing(driving(8, -700, 0, -200, 0, -200, 5, -300, 5), fromWest)},
+	{"turning off", "ac", [2]float64{500, 605}, passing(driving(14, -700, 0, -200, 0, -200, 150), fromWest)},
+	{"turning round", "ac", [2]float64{500, 605}, passing(driving(8, -700, 0, -200, 0, -200, 5, -300, 5), fromWest)},
 	{"up hairpins, by the road's distance", "ac", [2]float64{460, 570}, passing(func(s *script) {
 		s.follow(9, append(road(hairpins...).reversed(), road(0, 0, 20, 0, 30, 12, 20, 25, -150, 25)...))
 	}, trace(hairpins...))},
 	{"down hairpins", "", [2]float64{}, passing(func(s *script) { s.follow(9, append(road(50, 0), road(hairpins...)...)) }, trace(hairpins...))},
-	{"through a zone", "awc", [2]float64{450, 600}, passing(eastbound, fromWest, eastZone)},
+	{"through a zone", "awc", [2]float64{500, 605}, passing(eastbound, fromWest, eastZone)},
 	{"joining inside a zone", "wc", [2]float64{}, passing(driving(14, 100, 200, 100, 0, 600, 0), fromWest, eastZone)},
 	{"creeping through a zone", "awc", [2]float64{100, 200}, passing(driving(1, -200, 0, 500, 0), fromWest, eastZone)},
-	{"standing before, at both ends of and after a zone", "awc", [2]float64{450, 600}, passing(func(s *script) {
+	{"standing before, at both ends of and after a zone", "awc", [2]float64{500, 605}, passing(func(s *script) {
 		from := -700.0
 		for _, x := range []float64{-200, 0, 400, 425, 500} {
 			s.drive(12, from, 0, x, 0)
@@ -227,7 +227,7 @@ var stories = []struct {
 		s.stand(60, -200, 0)
 		s.warn(1, 0, 0, fromWest)
 	}},
-	{"with wild fixes", "a", [2]float64{450, 600}, passing(func(s *script) {
+	{"with wild fixes", "a", [2]float64{500, 605}, passing(func(s *script) {
 		s.drive(14, -700, 0, -400, 0)
 		s.fix(vector{-390, 80})
 		s.drive(14, -370, 0, -300, 0)
@@ -243,7 +243,7 @@ var stories = []struct {
 		s.drive(20, -400, 400, -400, 200)
 		s.drive(20, -150, 0, -50, 0)
 	}, trace(-400, 0, -400, 400))},
-	{"out of a tunnel, past the hazard", "ac", [2]float64{450, 600}, passing(func(s *script) {
+	{"out of a tunnel, past the hazard", "ac", [2]float64{500, 605}, passing(func(s *script) {
 		s.drive(20, -700, 0, -300, 0)
 		s.fix(vector{200, 0})
 	}, fromWest)},
@@ -256,25 +256,25 @@ var stories = []struct {
 			s.state(x, 0, 0, 270)
 		}
 	}, fromWest)},
-	{"cancelled", "ac", [2]float64{450, 600}, passing(func(s *script) {
+	{"cancelled", "ac", [2]float64{500, 605}, passing(func(s *script) {
 		s.drive(25, -900, 0, -300, 0)
 		s.end(1)
 	}, fromWest)},
-	{"updated, and then moved to another road", "ac", [2]float64{450, 600}, passing(func(s *script) {
+	{"updated, and then moved to another road", "ac", [2]float64{500, 605}, passing(func(s *script) {
 		s.drive(25, -900, 0, -300, 0)
 		s.warn(1, -20, 0, fromWest)
 		s.warn(1, 0, 200, trace(-600, 200))
 	}, fromWest)},
-	{"with a new cause", "aa", [2]float64{450, 600}, passing(func(s *script) {
+	{"with a new cause", "aa", [2]float64{500, 605}, passing(func(s *script) {
 		s.drive(25, -900, 0, -300, 0)
 		s.warn(1, 0, 0, fromWest, cause(its.CauseCodeTypeAccident))
 	}, fromWest)},
 
-	{"through linked zones", "awc", [2]float64{450, 600}, func(s *script) {
+	{"through linked zones", "awc", [2]float64{500, 605}, func(s *script) {
 		threeParts(s)
 		s.drive(25, -900, 0, 1400, 0)
 	}},
-	{"in linked zones that are cancelled one by one", "awc", [2]float64{450, 600}, func(s *script) {
+	{"in linked zones that are cancelled one by one", "awc", [2]float64{500, 605}, func(s *script) {
 		threeParts(s)
 		s.drive(25, -900, 0, 200, 0)
 		s.end(1)
@@ -287,19 +287,22 @@ var stories = []struct {
 		s.warn(1, 0, 0, fromWest, eastZone, func(m *its.DENM) { m.Denm.Situation.Value.LinkedDenms.Set(its.ActionIdList{action(2)}) })
 		s.drive(25, 225, 0, 700, 0)
 	}},
-	{"linked to another station's", "aa", [2]float64{450, 600}, func(s *script) {
+	{"linked to another station's", "aa", [2]float64{500, 605}, func(s *script) {
 		s.warn(1, 0, 0, fromWest)
 		s.warn(1, -50, 0, fromWest, linked(action(1)), func(m *its.DENM) { m.Denm.Management.ActionId.OriginatingStationId = 8 })
 		s.drive(25, -900, 0, -100, 0)
 	}},
 
-	{"with traces from both sides", "ac", [2]float64{450, 600}, passing(westbound, fromWest, fromEast, traffic(all))},
+	{"with traces from both sides", "ac", [2]float64{500, 605}, passing(westbound, fromWest, fromEast, traffic(all))},
 	{"for all directions, from the side with no trace", "ac", [2]float64{400, 500}, passing(westbound, fromWest, traffic(all))},
 	{"for all directions, backwards through a zone", "awc", [2]float64{400, 500}, passing(westbound, fromWest, eastZone, traffic(all))},
-	{"for all directions, on a trace through the zone", "awc", [2]float64{80, 200}, passing(westbound, fromWest, fromEast, eastZone, traffic(all))},
-	{"through a zone that a vehicle has left behind it", "awc", [2]float64{280, 400}, passing(eastbound, fromWest, zone(-100, 0, -200, 0), fromVehicle)},
+	{"for all directions, on a trace through the zone", "awc", [2]float64{80, 205}, passing(westbound, fromWest, fromEast, eastZone, traffic(all))},
+	{"through a zone that a vehicle has left behind it", "awc", [2]float64{280, 405}, passing(eastbound, fromWest, zone(-100, 0, -200, 0), fromVehicle)},
 	{"against a zone that a vehicle has left behind it", "", [2]float64{}, passing(westbound, fromWest, zone(-100, 0, -200, 0), fromVehicle)},
 	{"toward a short trace", "ac", [2]float64{400, 500}, passing(eastbound, trace(-40, 0))},
+	{"fast, on a trace as short as the relevance distance", "ac", [2]float64{60, 105}, passing(driving(35, -910, 0, 200, 0), trace(-100, 0), func(m *its.DENM) {
+		m.Denm.Management.AwarenessDistance.Set(its.StandardLength3b(geo.LessThan100m))
+	})},
 	{"toward a zone with no trace", "awc", [2]float64{400, 500}, passing(eastbound, eastZone)},
 	{"against a zone with no trace", "", [2]float64{}, passing(westbound, eastZone)},
 
@@ -324,7 +327,7 @@ var stories = []struct {
 	{"with no position", "", [2]float64{}, passing(eastbound, func(m *its.DENM) { m.Denm.Management.EventPosition.Latitude = its.LatitudeUnavailable })},
 
 	{"toward a wrong-way driver", "ac", [2]float64{400, 500}, passing(eastbound, cause(wrongWay), heading(270))},
-	{"toward a wrong-way driver, on its trace", "ac", [2]float64{500, 600}, passing(eastbound, cause(wrongWay), heading(270), fromWest)},
+	{"toward a wrong-way driver, on its trace", "ac", [2]float64{500, 605}, passing(eastbound, cause(wrongWay), heading(270), fromWest)},
 	{"beside a wrong-way driver that sends where it has been", "", [2]float64{}, passing(westbound, cause(wrongWay), heading(270), fromEast, traffic(all))},
 	{"meeting a wrong-way driver", "ac", [2]float64{380, 500}, func(s *script) {
 		for x := 600.0; x > -200; x -= 25 {

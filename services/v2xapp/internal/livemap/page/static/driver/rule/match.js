@@ -95,8 +95,13 @@ function onPath({ line, start, end }, from, latest) {
 
 /** @type {(path: Path, poses: Pose[]) => boolean} */
 function followsPath({ line }, poses) {
-  const feet = poses.map(({ at, course }, i) => nearest(line, { at, course: i > 0 && i === poses.length - 1 ? poses[i - 1].course : course }));
-  if (feet.length === 0 || feet.some((foot) => foot.off > ENTER_OFF) || feet.reduce((sum, foot) => sum + foot.off, 0) / feet.length > ENTER_MEAN_OFF) return false;
+  const feet = poses.map(({ at, course }, i) => {
+    const foot = nearest(line, { at, course: i > 0 && i === poses.length - 1 ? poses[i - 1].course : course });
+    if (i === 0 || foot.along > 0 || foot.off === Infinity) return foot;
+    const [to, { direction }] = [minus(at, foot.at), foot];
+    return { ...foot, along: dot(to, direction), off: Math.abs(dot(to, { x: direction.y, y: -direction.x })) };
+  });
+  if (feet.length === 0 || feet[0].along === 0 || feet.some((foot) => foot.off > ENTER_OFF) || feet.reduce((sum, foot) => sum + foot.off, 0) / feet.length > ENTER_MEAN_OFF) return false;
   if (feet.length === 1) return !(dot(feet[0].direction, unit(poses[0].course)) < LEAST_PROGRESS);
   let [progress, driven] = [0, 0];
   for (let i = 1; i < feet.length; i++) {
