@@ -2,6 +2,7 @@ package broker_test
 
 import (
 	"context"
+	"crypto/rand"
 	"fmt"
 	"slices"
 	"strings"
@@ -36,15 +37,29 @@ type fixture struct {
 	stack *rig.Client
 }
 
-func start(t *testing.T) *fixture {
+func start(t *testing.T, options ...func(*broker.Config)) *fixture {
 	t.Parallel()
-	f := &fixture{Site: rig.Site(testenv.FreeAddr(t)), t: t, mqtt: testenv.FreeAddr(t), clock: clock.NewVirtual(time.Unix(1_800_000_000, 0))}
-	rig.Run(t, func(ctx context.Context) error {
-		return broker.Run(ctx, broker.Config{HTTP: string(f.Site), MQTT: f.mqtt, ServicePassword: rig.Password, Clock: f.clock})
-	})
+	return run(t, options...)
+}
+
+func run(t *testing.T, options ...func(*broker.Config)) *fixture {
+	f := &fixture{Site: rig.Site(testenv.FreeAddr(t)), t: t, mqtt: testenv.FreeAddr(t), clock: clock.NewVirtual(time.Now().Truncate(time.Second))}
+	cfg := broker.Config{HTTP: string(f.Site), MQTT: f.mqtt, ServicePassword: rig.Password, Clock: f.clock}
+	for _, option := range options {
+		option(&cfg)
+	}
+	rig.Run(t, func(ctx context.Context) error { return broker.Run(ctx, cfg) })
 	f.AwaitReady(t)
-	f.stack = rig.Connect(t, f.mqtt, rig.AsService)
+	f.stack = rig.Connect(t, f.mqtt, rig.AsService, asStack)
 	return f
+}
+
+func asStack(o *paho.ClientOptions) { o.SetClientID("tilecast-stack-" + rand.Text()) }
+
+func (f *fixture) publish(name string, m proto.Message) {
+	f.t.Helper()
+	payload, _ := proto.Marshal(m)
+	f.stack.Publish(name, payload)
 }
 
 // cast sends a revision whose payload in every tree is text. It is valid for a minute.
@@ -58,8 +73,7 @@ func (f *fixture) cast(key string, revision uint64, at geo.Position, text string
 	for _, change := range changes {
 		change(g)
 	}
-	payload, _ := proto.Marshal(g)
-	f.stack.Publish("geocast", payload)
+	f.publish("geocast", g)
 }
 
 func cancellation(g *pb.Geocast) { g.Termination = true }
@@ -265,5 +279,20 @@ func TestALongReplayIsNoReasonToDisconnect(t *testing.T) {
 		if c.Await(3 * live); len(c.Settled()) != 3*live {
 			t.Errorf("QoS %d: got %d messages, want %d", qos, len(c.Received()), 3*live)
 		}
+	}
+}
+
+func TestAStackGetsAReceiptForEachGeocast(t *testing.T) {
+	f := start(t)
+	f.stack.Subscribe("stack/receipt/s/+", 0)
+	f.cast("a", 2, bologna, "from another")
+	f.cast("a", 1, bologna, "older", func(g *pb.Geocast) { g.Sender, g.Serial = "s/1", 1 })
+	f.publish("geocast", &pb.Geocast{Sender: "s/1", Serial: 2})
+	var refused, heartbeat pb.Receipt
+	got := f.stack.Await(2)
+	must(t, proto.Unmarshal(got[0].Payload, &refused))
+	must(t, proto.Unmarshal(got[1].Payload, &heartbeat))
+	if refused.Refusal != "older_revision" || heartbeat.Serial != 2 || len(heartbeat.Held) != 1 {
+		t.Errorf("got %v and %v", &refused, &heartbeat)
 	}
 }

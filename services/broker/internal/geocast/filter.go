@@ -154,9 +154,7 @@ var anyLevels = strings.Repeat("+", quadkey.MaxZoom)
 // itself where that is already as deep.
 func (f footprint) within(t quadkey.Tile, zoom uint8) quadkey.Tile {
 	if t.Z < zoom {
-		if found, ok := f.search(t, anyLevels[:zoom-t.Z]); ok {
-			return found
-		}
+		t, _ = f.search(t, anyLevels[:zoom-t.Z])
 	}
 	return t
 }

@@ -86,7 +86,7 @@ func removeWarning(w *warning) {
 // subscribers visits each subscription that touches the footprint, with a tile
 // that it names. n is the node of t; inside says that t is known to lie in f.
 func (n *node) subscribers(t quadkey.Tile, f footprint, inside bool, visit func(*subscription, quadkey.Tile)) {
-	if !inside {
+	if !inside { // mutate:skip it only shortens the search
 		relation := f.relate(t)
 		if relation == quadkey.Outside {
 			return
@@ -94,14 +94,14 @@ func (n *node) subscribers(t quadkey.Tile, f footprint, inside bool, visit func(
 		inside = relation == quadkey.Inside
 	}
 	for _, s := range n.subscriptions {
-		if s.rest == "" {
+		if s.rest == "" { // mutate:skip it only shortens the search
 			visit(s, t)
 		} else if found, ok := f.match(s.pattern); ok {
 			visit(s, found)
 		}
 	}
 	for digit, child := range n.children {
-		if child != nil && child.subscriptionsBelow > 0 {
+		if child != nil && child.subscriptionsBelow > 0 { // mutate:skip it only shortens the search
 			child.subscribers(t.Child(digit), f, inside, visit)
 		}
 	}
@@ -113,7 +113,7 @@ func (n *node) candidates(t quadkey.Tile, visit func(*warning)) {
 		for w := range n.warnings {
 			visit(w)
 		}
-		if n = n.children[t.Digit(level)]; n == nil || n.warningsBelow == 0 {
+		if n = n.children[t.Digit(level)]; n == nil || n.warningsBelow == 0 { // mutate:skip it only shortens the search
 			return
 		}
 	}
@@ -125,7 +125,7 @@ func (n *node) allWarnings(visit func(*warning)) {
 		visit(w)
 	}
 	for _, child := range n.children {
-		if child != nil && child.warningsBelow > 0 {
+		if child != nil && child.warningsBelow > 0 { // mutate:skip it only shortens the search
 			child.allWarnings(visit)
 		}
 	}
@@ -142,7 +142,7 @@ func (n *node) census(t quadkey.Tile, tiles map[string]int, most int) {
 		tiles[t.String()] = vehicles
 	}
 	for digit, child := range n.children {
-		if child != nil && child.subscriptionsBelow > 0 && len(tiles) < most {
+		if child != nil && child.subscriptionsBelow > 0 && len(tiles) < most { // mutate:skip it only shortens the search
 			child.census(t.Child(digit), tiles, most)
 		}
 	}

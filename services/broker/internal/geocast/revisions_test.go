@@ -57,6 +57,11 @@ func TestUpdatesAndCancellationsFollowTheEvent(t *testing.T) {
 	second.gets("a2", "a3", "a4")
 	third.gets("a3", "a4")
 	w.vehicleAt(bologna).gets("a4")
+
+	filed := w.root.warningsBelow
+	if w.cast("a", 5, at(ferrara), cancels); w.root.warningsBelow != filed {
+		t.Error("a place that comes again is filed again")
+	}
 }
 
 func TestTheSenderMayKnowPlacesThatTheBrokerDoesNot(t *testing.T) {
@@ -179,7 +184,10 @@ func TestALeaderIsShownWhatWasSentAndNeverStored(t *testing.T) {
 	w.holds(Sizes{Warnings: 1, Superseded: 2})
 	w.store("new", "a", 5)
 	w.holds(Sizes{Warnings: 1})
+	w.store("old", "a", 4)
 	w.shows("old", "a5*")
+	w.cast("a", 6, by("new"))
+	w.shows("next", "a6")
 }
 
 func TestARevisionThatCameAfterTheLastHeartbeatIsNotSettled(t *testing.T) {

@@ -110,15 +110,13 @@ func (r *Replica) Acknowledge(ack *pb.UplinkAck) {
 // isDENM reports whether a GeoNetworking packet is for the DENM's port. It verifies nothing.
 func isDENM(packet []byte) bool {
 	var p geonet.Packet
-	err := p.UnmarshalBinary(packet)
-	if err == nil && p.Basic.Secured {
-		var body []byte
-		if body, err = security.Open(p.Envelope); err == nil {
-			err = p.UnmarshalBody(body)
-		}
+	// What cannot be read has no payload, and so no port.
+	if _ = p.UnmarshalBinary(packet); p.Basic.Secured {
+		body, _ := security.Open(p.Envelope)
+		_ = p.UnmarshalBody(body)
 	}
 	header, _, _ := btp.Parse(btp.B, p.Payload) // BTP-A has the port in the same place
-	return err == nil && header.DestinationPort == btp.PortDENM
+	return header.DestinationPort == btp.PortDENM
 }
 
 func (q *uplinks) hold(message *pb.Uplink, now Time, out *Output) {
