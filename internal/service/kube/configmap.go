@@ -32,8 +32,14 @@ func (c *Cluster) WatchConfigMap(ctx context.Context, name string, changed func(
 	follow := func() error {
 		ctx, cancel := context.WithTimeout(ctx, watchLifetime)
 		defer cancel()
-		// Without a resource version a watch begins with the object as it stands.
-		watcher, err := c.resource("", "configmaps").Watch(ctx, metav1.ListOptions{FieldSelector: fields.OneTermEqualSelector("metadata.name", name).String()})
+		// At version 0 a watch begins with the object as the API server's cache has
+		// it, and brings every change from there on. Without a version the cache
+		// must first prove that it is fresh, which on etcd 3.4 fails with "Too large
+		// resource version" until some ConfigMap changes. An informer would begin
+		// the same way, but needs the right to list as well.
+		watcher, err := c.resource("", "configmaps").Watch(ctx, metav1.ListOptions{
+			FieldSelector: fields.OneTermEqualSelector("metadata.name", name).String(), ResourceVersion: "0",
+		})
 		if err != nil {
 			return err
 		}

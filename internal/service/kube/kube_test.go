@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
@@ -22,11 +24,13 @@ import (
 var quiet = slog.New(slog.DiscardHandler)
 
 // away returns a cluster whose API server does not listen.
-func away(t *testing.T) *Cluster {
+func away(t *testing.T) *Cluster { return clusterAt(t, "https://"+testenv.FreeAddr(t)) }
+
+func clusterAt(t *testing.T, server string) *Cluster {
 	path := filepath.Join(t.TempDir(), "kubeconfig")
-	config := `{"current-context": "c", "clusters": [{"name": "c", "cluster": {"server": "https://%s"}}],
+	config := `{"current-context": "c", "clusters": [{"name": "c", "cluster": {"server": %q}}],
 		"contexts": [{"name": "c", "context": {"cluster": "c", "namespace": "edge"}}]}`
-	if err := os.WriteFile(path, fmt.Appendf(nil, config, testenv.FreeAddr(t)), 0o600); err != nil {
+	if err := os.WriteFile(path, fmt.Appendf(nil, config, server), 0o600); err != nil {
 		t.Fatal(err)
 	}
 	c, err := Open(Config{Kubeconfig: path, Log: quiet})
@@ -89,6 +93,25 @@ func TestLeaseRunsOutByOurClock(t *testing.T) {
 	standby.sign(object)
 	if transitions, _, _ := unstructured.NestedInt64(object.Object, "spec", "leaseTransitions"); transitions != 1 || holderOf(object) != "b" {
 		t.Errorf("after the takeover: %v", object)
+	}
+}
+
+// The answers are those of an API server on etcd 3.4, whose cache cannot prove that it is fresh.
+func TestTheConfigMapComesFromAnAPIServerOnAnOldEtcd(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Type", "application/json")
+		if r.URL.Query().Get("resourceVersion") != "0" {
+			fmt.Fprint(w, `{"type":"ERROR","object":{"kind":"Status","apiVersion":"v1","status":"Failure","message":"Too large resource version","code":504}}`)
+			return
+		}
+		fmt.Fprint(w, `{"type":"ADDED","object":{"kind":"ConfigMap","apiVersion":"v1","data":{"zoom":"17"}}}`)
+	}))
+	defer server.Close()
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	var zoom string
+	clusterAt(t, server.URL).WatchConfigMap(ctx, "settings", func(data map[string]string) { zoom = data["zoom"]; cancel() })
+	if zoom != "17" {
+		t.Errorf("zoom is %q", zoom)
 	}
 }
 
