@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"iter"
 	"math"
-	"runtime"
+	"runtime/debug"
 	"slices"
 
 	"github.com/paulmach/orb"
@@ -21,14 +21,18 @@ const (
 	maxVertices = math.MaxInt32 / 2
 	// maxSegmentMetres is longer than any road runs between two nodes. A longer segment has a misplaced node.
 	maxSegmentMetres = 200_000
+	pageNodes        = 32
 )
 
 // builder collects a file's nodes, ways and restrictions, in any order, and then makes the graph.
 type builder struct {
 	Graph
-	nodes    []node
-	barriers map[osm.NodeID]bool
-	fileWays []fileWay
+	nodes []node
+	// pageStarts has the id of every pageNodes-th node. It fits the processor's cache, as the
+	// nodes do not, and saves about a quarter of the time to load ten million of them.
+	pageStarts []osm.NodeID
+	barriers   map[osm.NodeID]bool
+	fileWays   []fileWay
 	// refs are the ways' node ids, each a varint of its difference from the one before.
 	refs       []byte
 	lastRef    osm.NodeID
@@ -100,16 +104,31 @@ func (b *builder) wantedNodes() []osm.NodeID {
 		wanted = append(wanted, ids...)
 	}
 	slices.Sort(wanted)
-	return slices.Clone(slices.Compact(wanted))
+	wanted = slices.Clone(slices.Compact(wanted))
+	debug.FreeOSMemory()
+	return wanted
 }
 
 func (b *builder) sortNodes() {
 	slices.SortFunc(b.nodes, func(m, n node) int { return cmp.Compare(m.id, n.id) })
+	b.pageStarts = b.pageStarts[:0]
+	for page := range slices.Chunk(b.nodes, pageNodes) {
+		b.pageStarts = append(b.pageStarts, page[0].id)
+	}
 }
 
 // findNode needs the nodes sorted.
 func (b *builder) findNode(id osm.NodeID) (int, bool) {
-	return slices.BinarySearchFunc(b.nodes, id, func(n node, id osm.NodeID) int { return cmp.Compare(n.id, id) })
+	page, found := slices.BinarySearch(b.pageStarts, id)
+	if found || page == 0 {
+		return page * pageNodes, found
+	}
+	for n := (page - 1) * pageNodes; n < len(b.nodes) && b.nodes[n].id <= id; n++ {
+		if b.nodes[n].id == id {
+			return n, true
+		}
+	}
+	return 0, false
 }
 
 var errNoRoads = errors.New("it has no roads that cars may drive")
@@ -121,7 +140,7 @@ func (b *builder) finish() (*Graph, error) {
 	}
 	b.sortNodes()
 	// The reader's garbage would otherwise lie beside the graph, and the nodes beside the index.
-	runtime.GC()
+	debug.FreeOSMemory()
 	b.joinWays()
 	switch {
 	case len(b.fileWays) == 0:
@@ -138,7 +157,7 @@ func (b *builder) finish() (*Graph, error) {
 	}
 	g := b.Graph
 	*b = builder{}
-	runtime.GC()
+	debug.FreeOSMemory()
 	g.buildIndex()
 	g.summary.Bound = orb.Bound{Min: orb.Point{180, 90}, Max: orb.Point{-180, -90}}
 	for _, p := range g.points {

@@ -61,7 +61,11 @@ func writeGrid(b *testing.B, block int) *os.File {
 				ways++
 				way := &osm.Way{ID: osm.WayID(ways), Tags: sketch.Tags(fmt.Sprint("highway=", kinds[street/block%len(kinds)], ",name=Street ", street, across, from/100))}
 				for i := from; i <= min(from+waySegments, side-1); i++ {
-					way.Nodes = append(way.Nodes, osm.WayNode{ID: map[bool]osm.NodeID{false: id(i, street), true: id(street, i)}[across]})
+					x, y := i, street
+					if across {
+						x, y = y, x
+					}
+					way.Nodes = append(way.Nodes, osm.WayNode{ID: id(x, y)})
 				}
 				o.Ways = append(o.Ways, way)
 				flush(perBlock)
