@@ -93,6 +93,26 @@ func (a *app) report(c *gin.Context) {
 	c.JSON(status, receipt)
 }
 
+// preview answers POST /v1/preview. It sends nothing.
+func (a *app) preview(c *gin.Context) {
+	values, ok := web.Fields(c)
+	if !ok {
+		return
+	}
+	r, err := report.Read(values, a.clock.Now(), a.settings.Get())
+	if err != nil {
+		web.Problem(c, report.StatusOf(err), "%v", err)
+		return
+	}
+	outcome := "not_needed"
+	if query, wanted := r.RoadQuery(); wanted && a.roads.absent.Load() {
+		outcome = noMap
+	} else if wanted {
+		r.Request.Road, outcome = a.roads.lookUp(c.Request.Context(), roadRetryTimeout, r.Request.GetId(), query)
+	}
+	c.JSON(http.StatusOK, r.Preview(outcome))
+}
+
 // submit sends a request to the stack. Unless the ack is positive, it has answered the caller.
 func (a *app) submit(c *gin.Context, r *pb.Request) (ack *pb.Ack, status int) {
 	r.Actor = cmp.Or(web.Caller(c).Name, anonymous)

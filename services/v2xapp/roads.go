@@ -81,12 +81,14 @@ func (r *roads) add(ctx context.Context, rep *report.Report) (acked func(*pb.Ack
 // unanswered is the one outcome of a lookup after which asking again can help.
 const unanswered = "unanswered"
 
+const noMap = "no_map"
+
 func (r *roads) lookUp(ctx context.Context, limit time.Duration, event string, query report.RoadQuery) (road *pb.Road, outcome string) {
 	var answer report.RoadAnswer
 	switch err := r.geoservice.ask(ctx, limit, "/v1/approaches", event, query, &answer); {
 	case hasNoRoads(err):
 		r.absent.Store(true)
-		return nil, "no_map"
+		return nil, noMap
 	case errors.Is(err, statusError(http.StatusBadRequest)):
 		return nil, "refused"
 	case err != nil:

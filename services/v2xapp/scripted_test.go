@@ -226,6 +226,14 @@ func TestASlowRoadMapDoesNotHoldTheWarning(t *testing.T) {
 			}
 		}
 	})
+	testenv.Eventually(t, "a preview has the traces", func() bool {
+		return strings.Contains(site.Expect(t, 200, "POST", "/v1/preview", hazard("preview", "")).Body, `"traces":[[{"latitude":44.5,"longitude":11.319}]]`)
+	})
+	for len(requests) > 0 {
+		if (<-requests).GetId() == "preview" {
+			t.Error("a preview was sent")
+		}
+	}
 	if !strings.Contains(site.Expect(t, 200, "POST", "/v1/approaches", "{}").Body, `"match":"road"`) {
 		t.Error("the pages cannot reach the road map")
 	}

@@ -1,6 +1,7 @@
 package v2xapp_test
 
 import (
+	"cmp"
 	"encoding/json"
 	"path/filepath"
 	"strings"
@@ -16,7 +17,7 @@ import (
 	"github.com/tilecast/tilecast/test/testenv"
 )
 
-// desk is an edge with the operator "desk" and the sensors "north" and "south", whose clock stands at noon.
+// desk is an edge with the operator "desk" and the sensors "north" and "south", whose clock stands at noon unless it is given one.
 type desk struct {
 	*rig.Edge
 	clock   *clock.Virtual
@@ -33,7 +34,7 @@ func runDesk(t *testing.T, cfg edge.Config) *desk {
 			t.Fatal(err)
 		}
 	}
-	cfg.Clock, cfg.Tokens = d.clock, d.tokens
+	cfg.Clock, cfg.Tokens = cmp.Or[clock.Clock](cfg.Clock, d.clock), d.tokens
 	d.Edge = rig.RunEdge(t, cfg)
 	return d
 }

@@ -136,6 +136,7 @@ func (a *app) routes(standAlone bool) *gin.Engine {
 	events.GET("/:id", a.show)
 	events.DELETE("/:id", a.cancel)
 	engine.POST("/v1/objects", a.metrics.countFrame, reporters, a.shareObjects)
+	engine.POST("/v1/preview", reporters, a.preview)
 	engine.GET("/v1/history", reporters, a.history)
 	engine.POST("/v1/heartbeat", reporters, a.sources.heartbeat)
 	engine.GET("/v1/sources", web.Allow(a.tokens, token.Operator), a.sources.list)

@@ -41,6 +41,7 @@ func TestTheRoutesKeepToTheirOpenAPIDocument(t *testing.T) {
 		{"GET /v1/events/a", "", geoJSON, 200},
 		{"POST /v1/heartbeat", `{"kind":"feed","every":60,"fault":"timeout"}`, "", 204},
 		{"POST /v1/objects", `{"latitude":44.5,"longitude":11.3,"objects":[{"id":1,"class":"car","x":1,"y":2}]}`, "", 202},
+		{"POST /v1/preview", full, "", 200},
 		{"GET /v1/sources", "", "", 200},
 		{"GET /v1/whoami", "", "", 200},
 		{"GET /v1/ldm", "", "", 200},

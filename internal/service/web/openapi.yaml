@@ -100,6 +100,31 @@ paths:
               schema: {$ref: "#/components/schemas/Receipt"}
         "503": {$ref: "#/components/responses/Retry"}
         default: {$ref: "#/components/responses/Problem"}
+  /v1/preview:
+    post:
+      tags: [v2xapp]
+      operationId: previewEvent
+      summary: Say whom a report would reach and alert, and send nothing.
+      security: [{token: []}, {}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/Report"}
+      responses:
+        "200":
+          description: Where it would be delivered, and its approaches.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [area, road]
+                properties:
+                  area: {$ref: "#/components/schemas/Area"}
+                  traces: {type: array, items: {$ref: "#/components/schemas/Trace"}}
+                  trafficDirection: {$ref: "#/components/schemas/TrafficDirection"}
+                  road: {type: string, enum: [matched, unmatched, not_needed, no_map, unanswered, refused], description: What came of asking the road map.}
+        default: {$ref: "#/components/responses/Problem"}
   /v1/history:
     get:
       tags: [v2xapp]
@@ -736,6 +761,7 @@ components:
         endsAt: {type: string, format: date-time}
         lease: {type: integer}
         note: {type: string}
+        parts: {type: array, items: {type: integer}, description: The sequence numbers of the further DENMs of a long zone.}
         source: {type: string, enum: [radio, uplink, interchange, neighbour], description: How another station's event came here.}
     Feature:
       type: object

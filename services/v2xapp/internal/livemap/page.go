@@ -23,7 +23,6 @@ import (
 	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/service/settings"
 	"github.com/tilecast/tilecast/internal/service/web"
-	"github.com/tilecast/tilecast/pkg/its"
 )
 
 //go:embed page/*.html page/static
@@ -52,8 +51,7 @@ type pageConfig struct {
 	MQTT        string `json:"mqtt"`
 	Zoom        int    `json:"zoom"`
 	// Now is in Unix milliseconds: validity is judged by this clock, not the browser's.
-	Now    int64          `json:"now"`
-	Causes map[int]string `json:"causes"`
+	Now int64 `json:"now"`
 }
 
 var views = sync.OnceValue(func() *template.Template { return template.Must(template.ParseFS(embedded, "page/*.html")) })
@@ -66,10 +64,7 @@ func staticFiles() fs.FS {
 func newPages(cfg Config, files fs.FS) (*pages, error) {
 	p := &pages{
 		files: files, settings: cfg.Settings, clock: clock.OrSystem(cfg.Clock),
-		config: pageConfig{Basemap: cfg.Basemap, Attribution: cfg.BasemapAttribution, MQTT: cfg.MQTTWebSocket, Causes: map[int]string{}},
-	}
-	for _, cause := range its.Causes() {
-		p.config.Causes[int(cause)] = cause.Name()
+		config: pageConfig{Basemap: cfg.Basemap, Attribution: cfg.BasemapAttribution, MQTT: cfg.MQTTWebSocket},
 	}
 	images, err := basemapOrigin(cfg.Basemap)
 	if err != nil {

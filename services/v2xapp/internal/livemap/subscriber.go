@@ -59,13 +59,17 @@ func (m *mapSubscriber) run(ctx context.Context) {
 	}
 }
 
-// connected catches up with the warnings that are live already. Those of other
-// stations are on no route, and would otherwise be missing from the map.
+// connected catches up with the warnings that are live already, for the log of messages.
 func (m *mapSubscriber) connected(ctx context.Context) error {
 	if err := m.bus.Publish(topic.StatusAsk, nil); err != nil {
 		return err
 	}
-	return m.bus.Replay(ctx, "denm/#", m.announce(updateOfPacket))
+	announce, count := m.announce(updateOfPacket), 0
+	return m.bus.Replay(ctx, "denm/#", func(packet []byte) {
+		if count++; count <= maxHeld { // more would overrun a page, which has them from the list
+			announce(packet)
+		}
+	})
 }
 
 // tick tells a page that the stream is alive, and why no status will come, if so.

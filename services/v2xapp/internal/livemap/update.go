@@ -2,6 +2,7 @@ package livemap
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -33,6 +34,9 @@ type mapUpdate struct {
 	Terminated bool      `json:"terminated"`
 	// Replayed is a warning that was sent before the stream began. It has no ID.
 	Replayed bool `json:"replayed,omitempty"`
+	// Event is what was reported, for this station's events. Part counts the further DENMs of a long zone, which have no Event.
+	Event *report.View `json:"event,omitempty"`
+	Part  uint32       `json:"part,omitempty"`
 	// Center is that of Area, which need not be the event's position.
 	Center report.Point       `json:"center"`
 	Area   *geo.Area          `json:"area,omitempty"`
@@ -50,6 +54,7 @@ func updateOfGeocast(payload []byte, zoom int) (*mapUpdate, error) {
 		Key: g.GetKey(), ID: g.GetId(), Revision: g.GetRevision(), ExpiresAt: time.UnixMilli(g.GetExpiry()).UTC(),
 		Terminated: g.GetTermination(), Packet: dissect.Packet(g.GetPayloads().GetGeonetworking(), nil),
 	}
+	u.describe(&g)
 	if g.GetArea() != nil {
 		return u.over(place.Area(g.GetArea()), zoom)
 	}
@@ -61,6 +66,22 @@ func updateOfGeocast(payload []byte, zoom int) (*mapUpdate, error) {
 		u.Topics = report.Topics(quadkey.RegionOfTiles(tiles), zoom, maxUpdateTopics)
 	}
 	return u, nil
+}
+
+// describe reads the stack's record, which spares the page from asking for the
+// whole list at each change. Without one, as from an earlier stack, the page asks.
+func (u *mapUpdate) describe(g *pb.Geocast) {
+	var e pb.Event
+	if proto.Unmarshal(g.GetRecord(), &e) != nil || e.GetSource() != pb.Event_LOCAL {
+		return
+	}
+	if u.Part = e.GetPart(); u.Part > 0 || u.Terminated || e.GetRequest() == nil {
+		return
+	}
+	if _, err := fmt.Sscanf(u.Key, "%d/%d", &e.StationId, &e.SequenceNumber); err == nil {
+		e.ReferenceTime, e.Expiry, e.Place = g.GetRevision(), g.GetExpiry(), &pb.Place{Area: g.GetArea()}
+		u.Event = report.NewView(&e, 0, 0)
+	}
 }
 
 var packetShapes = map[string]geo.Shape{"circle": geo.Circle, "rectangle": geo.Rectangle, "ellipse": geo.Ellipse}

@@ -59,6 +59,8 @@ func (r *Report) RoadQuery() (RoadQuery, bool) {
 		}
 	case q.Heading == nil && slices.Contains(weather, cause): // it concerns every road in its area
 		return RoadQuery{}, false
+	case q.Heading == nil && q.direction == allTraffic && r.Area.Shape == geo.Polygon: // so does this
+		return RoadQuery{}, false
 	case q.direction == allTraffic, slices.Contains(onFoot, cause):
 		q.Heading = nil
 	}

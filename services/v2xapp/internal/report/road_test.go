@@ -19,8 +19,9 @@ func TestWhatTheRoadMapIsAsked(t *testing.T) {
 		`"cause":12,"heading":45`:           "200 m, any heading",
 		`"cause":14,"heading":270`:          "200 m, 90°",
 		`"heading":45,"trafficDirection":0`: "200 m, any heading",
-		eastward + `,"heading":270`:         "200 m, 90°",
-		eastward + `,"trafficDirection":0`:  "996 m, any heading",
+		`"trafficDirection":0,"area":{"type":"Polygon","coordinates":[[[11.3,44.4],[11.4,44.4],[11.3,44.6]]]}`: "nothing",
+		eastward + `,"heading":270`:        "200 m, 90°",
+		eastward + `,"trafficDirection":0`: "996 m, any heading",
 	} {
 		got := "nothing"
 		if q, ok := mustRead(t, members).RoadQuery(); ok && q.Heading == nil {

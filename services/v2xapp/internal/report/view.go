@@ -44,6 +44,8 @@ type View struct {
 	EndsAt            time.Time         `json:"endsAt,omitzero"`
 	Lease             uint32            `json:"lease,omitempty"`
 	Note              string            `json:"note,omitempty"`
+	// Parts are the sequence numbers of the further DENMs of a long zone.
+	Parts []uint32 `json:"parts,omitempty"`
 	// State is "planned" or "live".
 	State string `json:"state,omitempty"`
 	// Source says how another station's event came here.
@@ -98,6 +100,7 @@ func contentOf(e *pb.Event) *View {
 		Quality:           situation.GetInformationQuality(),
 		SpeedLimit:        r.GetAlacarteContainer().GetFields()["roadWorks"].GetStructValue().GetFields()["speedLimit"].GetNumberValue(),
 		StartsAt:          optionalTime(r.GetStartsAt()), EndsAt: optionalTime(r.GetEndsAt()), Lease: r.GetLease(), Note: r.GetNote(),
+		Parts: e.GetOtherParts(),
 	}
 	if location != nil && location.EventPositionHeading != nil {
 		v.Heading = new(float64(location.GetEventPositionHeading()) / 10)
@@ -178,4 +181,22 @@ func (v *View) Feature() any {
 		Geometry   *geojson.Geometry `json:"geometry"`
 		Properties *View             `json:"properties"`
 	}{"Feature", v.ID, geojson.NewGeometry(orb.Point{v.Longitude, v.Latitude}), v}
+}
+
+// Preview says whom a report would reach and alert.
+type Preview struct {
+	Area             geo.Area  `json:"area"`
+	Traces           [][]Point `json:"traces,omitempty"`
+	TrafficDirection string    `json:"trafficDirection,omitempty"`
+	// Road is what came of asking the road map.
+	Road string `json:"road"`
+}
+
+// Preview shows a report whose request has had its road added.
+func (r *Report) Preview(road string) Preview {
+	var v View
+	if v.showRoad(r.Request); len(v.Trace) > 0 {
+		v.Traces = append([][]Point{v.Trace}, v.Traces...)
+	}
+	return Preview{r.Area, v.Traces, v.TrafficDirection, road}
 }

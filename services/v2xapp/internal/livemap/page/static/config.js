@@ -1,7 +1,7 @@
 // What the V2X app tells a page about itself.
 
 /**
- * @type {{basemap: string, attribution: string, mqtt: string, zoom: number, now: number, causes: Record<number, string>}}
+ * @type {{basemap: string, attribution: string, mqtt: string, zoom: number, now: number}}
  */
 export const config = JSON.parse(document.documentElement.dataset.config ?? "");
 

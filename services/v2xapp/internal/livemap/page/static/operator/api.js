@@ -23,9 +23,10 @@ export class Problem extends Error {
  */
 export async function request(path, options) {
   const token = sessionStorage.getItem(TOKEN);
-  const headers = new Headers(token ? { Authorization: `Bearer ${token}` } : {});
+  const headers = new Headers(options?.headers);
+  if (token) headers.set("Authorization", `Bearer ${token}`);
   if (options?.body) headers.set("Content-Type", "application/json");
-  const response = await fetch(path, { headers, cache: "no-store", signal: AbortSignal.timeout(REQUEST_TIMEOUT), ...options });
+  const response = await fetch(path, { cache: "no-store", signal: AbortSignal.timeout(REQUEST_TIMEOUT), ...options, headers });
   if (response.ok) return response;
   const problem = await response.json().catch(() => undefined);
   throw new Problem(response.status, problem?.detail ?? `HTTP ${response.status}`);
@@ -34,20 +35,42 @@ export async function request(path, options) {
 /** @param {unknown} error */
 export const explain = (error) => (error instanceof Problem ? error.message : "The edge did not answer.");
 
-/** @param {string | undefined} sensor */
-const scope = (sensor) => (sensor === undefined ? "" : `?sensor=${encodeURIComponent(sensor)}`);
+/** @param {Record<string, string | number | boolean | undefined>} parameters */
+const query = (parameters) => `?${new URLSearchParams(Object.entries(parameters).flatMap(([name, value]) => (value === undefined ? [] : [[name, String(value)]])))}`;
 
-/** @returns {Promise<import("./hazards.js").Report[]>} */
-export const listEvents = async () => (await (await request("v1/events")).json()).events;
+/**
+ * @param {string} path
+ * @param {Parameters<typeof query>[0]} [parameters]
+ */
+export const get = async (path, parameters = {}) => (await request(path + query(parameters))).json();
+
+/**
+ * @param {string} path
+ * @param {object} body
+ */
+export const post = async (path, body) => (await request(path, { method: "POST", body: JSON.stringify(body) })).json();
 
 /**
  * @param {object} report
  * @param {string} [sensor] Whose event it is, if not the operator's own.
  */
-export const sendReport = (report, sensor) => request(`v1/events${scope(sensor)}`, { method: "POST", body: JSON.stringify(report) });
+export const sendReport = (report, sensor) => post(`v1/events${query({ sensor })}`, report);
 
-/** @param {{id: string, sensor: string}} event */
-export const cancelEvent = ({ id, sensor }) => request(`v1/events/${encodeURIComponent(id)}${scope(sensor)}`, { method: "DELETE" });
+/**
+ * @param {import("./hazard.js").Report} event
+ * @param {string} [suppress] For how long its id is refused, as a false alarm's.
+ */
+export const cancelEvent = ({ id, sensor, source }, suppress) =>
+  request(`v1/events/${encodeURIComponent(id)}${query({ sensor: source ? undefined : sensor, suppress })}`, { method: "DELETE" });
+
+/** @param {Parameters<typeof query>[0]} parameters */
+export const historyAsCsv = async (parameters) => (await request(`v1/history${query(parameters)}`, { headers: { Accept: "text/csv" }, signal: null })).blob();
+
+/** Loads the page anew, so that nothing of the edge stays on the screen. */
+export function signOut() {
+  sessionStorage.removeItem(TOKEN);
+  location.reload();
+}
 
 /**
  * Asks for a token if one would help, and resolves to whether it did ask.

@@ -1,7 +1,6 @@
 // A hazard's area, prepared for drawing and for telling who is inside.
 
-import { length } from "../format.js";
-import { RADIAN, destination, project, worldMetres } from "../geo.js";
+import { RADIAN, course, destination, project, worldMetres } from "../geo.js";
 
 /** @import { Point, Position } from "../geo.js" */
 
@@ -16,10 +15,38 @@ import { RADIAN, destination, project, worldMetres } from "../geo.js";
  * @typedef {object} Outline
  * @property {Point[][]} lines The rings, or a road's centre line.
  * @property {number} width Of a road, in Mercator units; else 0.
- * @property {string} words
  */
 
 const VERTICES = 72;
+
+/** @param {number[][]} pairs GeoJSON's. */
+export const positionsOf = (pairs) => pairs.map(([longitude, latitude]) => ({ latitude, longitude }));
+
+/** @param {Position[]} line */
+export const pairsOf = (line) => line.map(({ latitude, longitude }) => [longitude, latitude]);
+
+/** @param {Position[]} line */
+export const lengthOf = (line) => line.slice(1).reduce((sum, to, i) => sum + course(line[i], to).metres, 0);
+
+/**
+ * @param {Position[]} line
+ * @param {Position} [near] The points are kept beside it across the antimeridian.
+ */
+export function projectLine(line, near = line[0]) {
+  const middle = near && project(near).x;
+  return line.map(project).map(({ x, y }) => ({ x: x - Math.round(x - middle), y }));
+}
+
+/**
+ * How far an area reaches from its hazard, in metres.
+ * @param {Area} area
+ * @param {Position} center
+ */
+export function reachOf(area, center) {
+  if (area.shape !== undefined) return area.shape === "circle" ? area.radius : Math.hypot(area.a, area.b);
+  const [pairs, margin] = area.type === "Polygon" ? [area.coordinates[0], 0] : [area.coordinates, area.width / 2];
+  return margin + positionsOf(pairs).reduce((most, to) => Math.max(most, course(center, to).metres), 0);
+}
 
 /**
  * @param {Area} area
@@ -27,26 +54,20 @@ const VERTICES = 72;
  * @returns {Outline}
  */
 export function outlineOf(area, center) {
-  const middle = project(center).x;
-  /** @param {Position} position Kept beside the centre across the antimeridian. */
-  const place = (position) => {
-    const { x, y } = project(position);
-    return { x: x - Math.round(x - middle), y };
-  };
   /** @param {number[][]} line */
-  const trace = (line) => line.map(([longitude, latitude]) => place({ latitude, longitude }));
+  const trace = (line) => projectLine(positionsOf(line), center);
 
   if (area.shape === undefined) {
-    if (area.type === "Polygon") return { lines: area.coordinates.map(trace), width: 0, words: "polygon" };
-    return { lines: [trace(area.coordinates)], width: area.width / worldMetres(center.latitude), words: "stretch of road" };
+    if (area.type === "Polygon") return { lines: area.coordinates.map(trace), width: 0 };
+    return { lines: [trace(area.coordinates)], width: area.width / worldMetres(center.latitude) };
   }
   const { a, b, azimuth = 0 } = area.shape === "circle" ? { a: area.radius, b: area.radius } : area;
   const ring = Array.from({ length: VERTICES }, (_, i) => {
     const [along, across] = [Math.cos((2 * Math.PI * i) / VERTICES), Math.sin((2 * Math.PI * i) / VERTICES)];
     const stretch = area.shape === "rectangle" ? 1 / Math.max(Math.abs(along), Math.abs(across)) : 1;
-    return place(destination(center, azimuth + Math.atan2(b * across, a * along) / RADIAN, stretch * Math.hypot(a * along, b * across)));
+    return destination(center, azimuth + Math.atan2(b * across, a * along) / RADIAN, stretch * Math.hypot(a * along, b * across));
   });
-  return { lines: [ring], width: 0, words: area.shape === "circle" ? length(a) : `${length(2 * a)} ${area.shape}` };
+  return { lines: [projectLine(ring, center)], width: 0 };
 }
 
 /**

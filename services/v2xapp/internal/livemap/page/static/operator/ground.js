@@ -1,11 +1,11 @@
-// Draws what lies under the vehicles: tracks, tiles, the grid and areas.
+// Draws what lies under the vehicles: tracks, tiles, the grid, areas and stretches.
 
 import { blankCanvas } from "../dom.js";
 import { quadkey, tileOf } from "../geo.js";
 
 /** @import { Point } from "../geo.js" */
 /** @import { Outline } from "./area.js" */
-/** @import { Hazard } from "./hazards.js" */
+/** @import { Hazard } from "./hazard.js" */
 /** @import { View } from "./view.js" */
 
 const MONO = getComputedStyle(document.documentElement).getPropertyValue("--mono");
@@ -119,28 +119,88 @@ export function drawSubscribers(pen, view, subscribers, zoom) {
   }
 }
 
+/** By the state of an event, or "draft" for one that is being written. */
+export const COLOURS = { live: "#d42a3a", planned: "#2459d1", past: "#5d6b82", draft: "#2459d1" };
+const APPROACH = "#f59f00";
+/** Pixels between the arrows on a line. */
+const ARROW_SPACING = 56;
+
+/**
+ * @param {View} view
+ * @param {Point[]} line
+ */
+function pixelsOf(view, line) {
+  const left = view.x(line[0].x);
+  return line.map(({ x, y }) => [left + (x - line[0].x) * view.scale, view.y(y)]);
+}
+
 /**
  * @param {CanvasRenderingContext2D} pen
  * @param {View} view
  * @param {Outline} outline
- * @param {"live" | "selected" | "draft"} kind
+ * @param {keyof COLOURS} state
+ * @param {boolean} filled Otherwise it is a faint outline, and a road's is left out.
  */
-export function drawArea(pen, view, { lines, width }, kind) {
-  const [origin, colour] = [lines[0][0].x, kind === "draft" ? "#2459d1" : "#d42a3a"];
-  const left = view.x(origin);
+export function drawArea(pen, view, { lines, width }, state, filled) {
+  if (width && !filled) return;
   pen.save();
   pen.beginPath();
   for (const line of lines) {
-    line.forEach(({ x, y }, i) => pen[i ? "lineTo" : "moveTo"](left + (x - origin) * view.scale, view.y(y)));
+    pixelsOf(view, line).forEach(([x, y], i) => pen[i ? "lineTo" : "moveTo"](x, y));
     if (!width) pen.closePath();
   }
   pen.lineJoin = pen.lineCap = "round";
-  pen.fillStyle = pen.strokeStyle = colour + (kind === "selected" ? "38" : "1f");
+  pen.fillStyle = pen.strokeStyle = COLOURS[state] + "14";
   pen.lineWidth = Math.max(width * view.scale, 6);
-  if (width) pen.stroke();
-  else pen.fill("evenodd");
-  Object.assign(pen, { strokeStyle: colour, lineWidth: kind === "selected" ? 2.5 : 1.5 });
-  if (kind === "draft") pen.setLineDash([5, 5]);
-  pen.stroke();
+  if (width) {
+    pen.stroke();
+  } else {
+    if (filled) pen.fill("evenodd");
+    Object.assign(pen, { strokeStyle: COLOURS[state] + (filled ? "aa" : "40"), lineWidth: filled ? 1.5 : 1 });
+    if (state !== "live") pen.setLineDash([5, 5]);
+    pen.stroke();
+  }
   pen.restore();
+}
+
+/**
+ * Draws a line along a road.
+ * @param {CanvasRenderingContext2D} pen
+ * @param {View} view
+ * @param {Point[]} line In driving order.
+ * @param {string} colour
+ * @param {boolean} arrows
+ */
+export function drawStretch(pen, view, line, colour, arrows) {
+  const [pixels, width] = [pixelsOf(view, line), view.zoom < 12 ? 4 : 8];
+  pen.lineJoin = pen.lineCap = "round";
+  pen.beginPath();
+  pixels.forEach(([x, y], i) => pen[i ? "lineTo" : "moveTo"](x, y));
+  Object.assign(pen, { strokeStyle: "#fff", lineWidth: width + 3 }).stroke();
+  Object.assign(pen, { strokeStyle: colour, lineWidth: width }).stroke();
+  if (!arrows || width < 8) return;
+  pen.beginPath();
+  for (let i = 1, next = ARROW_SPACING / 2; i < pixels.length; i++) {
+    const [[fromX, fromY], [toX, toY]] = [pixels[i - 1], pixels[i]];
+    const side = Math.hypot(toX - fromX, toY - fromY);
+    const [dx, dy] = [(toX - fromX) / side, (toY - fromY) / side];
+    for (; next < side; next += Math.max(ARROW_SPACING, side / 500)) {
+      const [x, y] = [fromX + next * dx, fromY + next * dy];
+      if (!view.shows(x, y, 10)) continue;
+      pen.moveTo(x - 3 * dx + 2.5 * dy, y - 3 * dy - 2.5 * dx);
+      pen.lineTo(x, y);
+      pen.lineTo(x - 3 * dx - 2.5 * dy, y - 3 * dy + 2.5 * dx);
+    }
+    next -= side;
+  }
+  Object.assign(pen, { strokeStyle: "#fff", lineWidth: 1.8 }).stroke();
+}
+
+/**
+ * @param {CanvasRenderingContext2D} pen
+ * @param {View} view
+ * @param {Point[][]} traces Each from the hazard outwards.
+ */
+export function drawApproaches(pen, view, traces) {
+  for (const trace of traces.toReversed()) if (trace.length > 1) drawStretch(pen, view, trace.toReversed(), APPROACH, true);
 }

@@ -5,7 +5,8 @@ import { readDenm, unixTime } from "../denm.js";
 import { arrange, byId, element } from "../dom.js";
 import { plural, timeOfDay } from "../format.js";
 
-/** @import { Hazard, Notice } from "./hazards.js" */
+/** @import { Hazard } from "./hazard.js" */
+/** @import { Notice } from "./hazards.js" */
 /** @typedef {{notice: Notice, kind: string, cause: number, id?: string, item?: HTMLElement, name?: HTMLElement}} Entry */
 
 const MAX_ENTRIES = 200;

@@ -2,38 +2,49 @@
 // canvases, so that a frame redraws only the vehicles.
 
 import { Basemap, ROADS_CREDIT } from "../basemap.js";
+import { causeName, drawSign } from "../causes.js";
 import { config } from "../config.js";
 import { blankCanvas, byId, setText } from "../dom.js";
 import { BOLOGNA, project, unproject, wrap } from "../geo.js";
-import { drawArea, drawGrid, drawSubscribers, drawTracks, drawWarnedTiles, gridZoom } from "./ground.js";
-import { SIGN_SIZE, drawSigns, drawStation, drawVehicles } from "./markers.js";
+import { projectLine } from "./area.js";
+import { COLOURS, drawApproaches, drawArea, drawGrid, drawStretch, drawSubscribers, drawTracks, drawWarnedTiles, gridZoom } from "./ground.js";
+import { Handles } from "./handles.js";
+import { SIGN_SIZE, drawLabel, drawSigns, drawStation, drawVehicles, placeSigns } from "./markers.js";
 import { drawPerceived } from "./objects.js";
+import { isEngineer } from "./session.js";
 import { View } from "./view.js";
 
 /** @import { Point, Position } from "../geo.js" */
-/** @import { Hazard } from "./hazards.js" */
+/** @import { Hazard } from "./hazard.js" */
 
 /**
  * @typedef {object} Scene
- * @property {import("./hazards.js").Hazards} hazards
+ * @property {import("./list.js").HazardList} list
  * @property {import("./traffic.js").Traffic} traffic
  * @property {import("./status.js").Status} status
  * @property {import("./form.js").Form} form
+ * @property {import("./detail.js").Detail} detail
  */
 
 const ROAD_COLOURS = { major: "#ffe9b8", minor: "#fff", edge: "#b4bdcb", tunnel: "#dde2ea" };
+/** Areas are drawn for so many hazards on the screen. More would hide the roads. */
+const MAX_AREAS = 200;
 const stillness = matchMedia("(prefers-reduced-motion: reduce)");
 
 /** @param {"tiles" | "subscribers" | "grid"} layer */
-const wanted = (layer) => byId(`show-${layer}`, HTMLInputElement).checked;
+const wanted = (layer) => isEngineer() && byId(`show-${layer}`, HTMLInputElement).checked;
 
 export class LiveMap {
   /** Whether the operator has moved the map, which from then on stays where it is put. */
   steered = false;
   #leaflet;
   #scene;
+  #picked;
   #pane;
   #canvases;
+  #handles;
+  /** @type {import("./markers.js").Sign[]} As last drawn. */
+  #signs = [];
   #hasBasemap = false;
   #roads = new Basemap(() => this.#roadsChanged());
   /** Whether the map has been put somewhere other than its default. */
@@ -48,22 +59,24 @@ export class LiveMap {
   constructor(scene, picked) {
     const container = byId("map");
     this.#scene = scene;
+    this.#picked = picked;
     // Without a zoom animation the canvases are never out of step with the basemap.
     this.#leaflet = L.map(container, { zoomAnimation: false, zoomSnap: 0.25, minZoom: 3, maxZoom: 22, attributionControl: false, doubleClickZoom: false });
     this.#leaflet.setView([BOLOGNA.latitude, BOLOGNA.longitude], 14);
     L.control.scale({ imperial: false }).addTo(this.#leaflet);
+    this.#handles = new Handles(this.#leaflet);
     this.#pane = this.#leaflet.createPane("scene");
     this.#canvases = [0, 1, 2].map(() => this.#pane.appendChild(document.createElement("canvas")));
     // The edge's own roads stand in for OpenStreetMap's tiles, but not for the operator's.
     this.#roads.open().then(() => config.basemap && !(this.#roads.bbox && config.basemap.includes("//tile.openstreetmap.org/")) && this.#addBasemap());
 
     this.#leaflet.on("move zoom resize", () => this.redraw());
-    this.#leaflet.on("click", ({ latlng, containerPoint }) => picked({ latitude: latlng.lat, longitude: wrap(latlng.lng) }, this.#hazardAt(containerPoint)));
-    this.#leaflet.on("mousemove", ({ containerPoint }) => container.classList.toggle("on-sign", this.#hazardAt(containerPoint) !== undefined));
+    this.#leaflet.on("click", ({ latlng, containerPoint }) => this.#click({ latitude: latlng.lat, longitude: wrap(latlng.lng) }, containerPoint));
+    this.#leaflet.on("mousemove", ({ containerPoint }) => container.classList.toggle("on-sign", this.#signAt(containerPoint) !== undefined));
     container.addEventListener("keydown", (event) => {
       if (event.key !== "Enter" || event.target !== container) return;
       event.preventDefault();
-      picked(this.center(), this.#hazardAt(this.#leaflet.getSize().divideBy(2)));
+      this.#click(this.center(), this.#leaflet.getSize().divideBy(2));
     });
     for (const gesture of ["pointerdown", "wheel", "keydown"]) container.addEventListener(gesture, () => (this.steered = true), { passive: true, capture: true });
     byId("legend").addEventListener("change", () => this.redraw());
@@ -100,8 +113,11 @@ export class LiveMap {
     return { latitude: lat, longitude: wrap(lng) };
   }
 
-  /** @param {Point[]} points */
-  fit(points) {
+  /**
+   * @param {Point[]} points
+   * @param {number} [maxZoom]
+   */
+  fit(points, maxZoom = 16) {
     if (points.length === 0) return;
     this.#placed = true;
     const bounds = L.latLngBounds([]);
@@ -109,14 +125,13 @@ export class LiveMap {
       const { latitude, longitude } = unproject({ x: x - Math.round(x - points[0].x), y });
       bounds.extend([latitude, longitude]);
     }
-    this.#leaflet.fitBounds(bounds, { padding: [28, 28], maxZoom: Math.max(this.#scene.status.zoom, 15), animate: false });
+    this.#leaflet.fitBounds(bounds, { padding: [36, 36], maxZoom, animate: false });
   }
 
-  /** @param {Hazard} hazard Brought on to the screen, if it is off it. */
-  reveal({ point, position }) {
-    const view = this.#view();
+  /** @param {Hazard} hazard */
+  reveal(hazard) {
     this.steered = true;
-    if (!view.shows(view.x(point.x), view.y(point.y), -40)) this.#leaflet.panTo([position.latitude, position.longitude]);
+    this.fit(hazard.corners);
   }
 
   /** Draws everything anew in the next frame. */
@@ -130,10 +145,20 @@ export class LiveMap {
     return new View(project({ latitude: lat, longitude: lng }), this.#leaflet.getZoom(), size.x, size.y);
   }
 
-  /** @param {Point} pixel */
-  #hazardAt(pixel) {
-    const view = this.#view();
-    return [...this.#scene.hazards.live.values()].findLast(({ point }) => Math.hypot(view.x(point.x) - pixel.x, view.y(point.y) - pixel.y) < SIGN_SIZE / 2);
+  /** @param {Point} pixel While the form is open, a click is for placing. */
+  #signAt(pixel) {
+    return this.#scene.form.placement ? undefined : this.#signs.findLast(({ x, y }) => Math.hypot(x - pixel.x, y - pixel.y) < SIGN_SIZE / 2);
+  }
+
+  /**
+   * A click on a group zooms in on it. Where that cannot part them, each click opens the next.
+   * @param {Position} position
+   * @param {Point} pixel
+   */
+  #click(position, pixel) {
+    const group = this.#signAt(pixel)?.hazards ?? [];
+    if (group.length > 1 && this.#leaflet.getZoom() < 18) this.fit(group.map(({ point }) => point), 18);
+    else this.#picked(position, group[(group.findIndex(({ key }) => key === this.#scene.detail.hazard?.key) + 1) % group.length]);
   }
 
   #draw() {
@@ -149,22 +174,58 @@ export class LiveMap {
 
   /** @param {View} view */
   #drawStill(view) {
-    const { traffic, status, form } = this.#scene;
-    const hazards = [...this.#scene.hazards.live.values()];
-    const [selected, draft, zoom] = [this.#scene.hazards.live.get(form.key ?? ""), form.draft(), gridZoom(view, status.zoom)];
+    const { list, traffic, status, form, detail } = this.#scene;
+    const near = list.matching.filter(({ point, reach }) => view.shows(view.x(point.x), view.y(point.y), 80 + reach * view.scale));
+    const others = near.filter(({ key }) => key !== (detail.hazard ?? form.hazard)?.key);
     const [under, over] = [0, 2].map((i) => blankCanvas(this.#canvases[i], view.width, view.height));
+    const zoom = gridZoom(view, status.zoom);
     L.DomUtil.setPosition(this.#pane, this.#leaflet.containerPointToLayerPoint([0, 0]));
     setText(byId("grid-name"), `Grid, zoom ${zoom}`);
 
     this.#roads.draw(under, { ...view, x: view.width / 2, y: view.height / 2 }, ROAD_COLOURS);
     if (!this.#hasBasemap && !this.#roads.bbox) drawTracks(under, view, [...traffic.tracks.values()]);
-    if (wanted("tiles")) drawWarnedTiles(under, view, hazards, selected);
+    if (wanted("tiles")) drawWarnedTiles(under, view, near.filter(({ state }) => state === "live"), detail.hazard);
     if (wanted("grid")) drawGrid(under, view, zoom);
-    for (const hazard of hazards) if (hazard.outline) drawArea(under, view, hazard.outline, hazard === selected ? "selected" : "live");
+    const large = others.filter(({ reach }) => reach * view.scale > 8);
+    for (const hazard of large.length <= MAX_AREAS && !form.placement && !detail.hazard ? large : []) {
+      const isTheHazard = !hazard.area?.shape && hazard.zone.length === 0; // and not just how far its warning is sent
+      if (hazard.outline && hazard.state !== "past") drawArea(under, view, hazard.outline, hazard.state, isTheHazard || isEngineer());
+    }
+    for (const { zone, state } of large) if (zone.length > 0) drawStretch(under, view, zone, COLOURS[state], large.length <= MAX_AREAS);
     if (wanted("subscribers")) drawSubscribers(over, view, status.subscribers(), zoom);
     const station = status.point();
     if (station) drawStation(over, view, station);
-    drawSigns(over, view, hazards, selected);
-    for (const outline of draft) drawArea(over, view, outline, "draft");
+    this.#signs = placeSigns(view, others);
+    drawSigns(over, view, this.#signs);
+    this.#drawOpen(under, over, view);
+  }
+
+  /**
+   * Draws the event that is open, or the one in the form.
+   * @param {CanvasRenderingContext2D} under
+   * @param {CanvasRenderingContext2D} over
+   * @param {View} view
+   */
+  #drawOpen(under, over, view) {
+    const { form, detail } = this.#scene;
+    const [{ placement }, { hazard }] = [form, detail];
+    this.#handles.show(placement);
+    if (hazard?.placed) {
+      const [x, y] = [view.x(hazard.point.x), view.y(hazard.point.y)];
+      if (hazard.outline) drawArea(under, view, hazard.outline, hazard.state, true);
+      drawApproaches(under, view, detail.traces);
+      if (hazard.zone.length > 0) drawStretch(under, view, hazard.zone, COLOURS[hazard.state], true);
+      drawSign(over, hazard.cause, x, y, SIGN_SIZE + 6);
+      drawLabel(over, causeName(hazard.cause), x, y + 2, COLOURS.draft);
+      this.#signs.unshift({ x, y, hazards: [hazard] });
+    } else if (placement?.position) {
+      const { x, y } = project(placement.position);
+      const unfinished = placement.shape === "area" && !placement.complete;
+      if (unfinished) drawArea(under, view, { lines: [projectLine(placement.stops)], width: 0 }, "draft", true);
+      else if (form.outline) drawArea(under, view, form.outline, "draft", true);
+      drawApproaches(under, view, form.traces);
+      if (placement.legs.length > 0) drawStretch(under, view, projectLine(placement.line), COLOURS.draft, true);
+      if (!unfinished) drawSign(over, form.cause, view.x(x), view.y(y) - (placement.shape === "area" ? 0 : 26), SIGN_SIZE + 6);
+    }
   }
 }

@@ -3,17 +3,18 @@
 import { causeName, drawSign } from "../causes.js";
 import { blankCanvas, fontFamily } from "../dom.js";
 import { RADIAN } from "../geo.js";
+import { COLOURS as COLOURS_BY_STATE } from "./ground.js";
 import { ROADSIDE_UNIT } from "./traffic.js";
 
 /** @import { Point } from "../geo.js" */
-/** @import { Hazard } from "./hazards.js" */
+/** @import { Hazard } from "./hazard.js" */
 /** @import { Traffic } from "./traffic.js" */
 /** @import { View } from "./view.js" */
 
 /** By a vehicle's state. */
 const COLOURS = ["#51627f", "#e58a00", "#d42a3a"];
 const HEADINGS = 36;
-const MAX_LABELS = 30;
+const [MAX_LABELS, MAX_SIGNS] = [30, 80];
 export const SIGN_SIZE = 34;
 
 const atlas = { canvas: document.createElement("canvas"), cell: 0 };
@@ -77,30 +78,81 @@ export function drawStation(pen, view, point) {
   pen.stroke();
 }
 
+/** @typedef {{x: number, y: number, hazards: Hazard[]}} Sign One hazard, or several that are too close to tell apart. In pixels. */
+
+/**
+ * @param {View} view
+ * @param {Hazard[]} hazards
+ * @returns {Sign[]}
+ */
+export function placeSigns(view, hazards) {
+  const shown = hazards.filter(({ point }) => view.shows(view.x(point.x), view.y(point.y), 80));
+  const side = (shown.length > MAX_SIGNS ? 64 : 14) / view.scale;
+  // The cells are the world's and not the screen's, so that groups hold still while the map is dragged.
+  const cells = Map.groupBy(shown, ({ point }) => `${Math.floor(point.x / side)} ${Math.floor(point.y / side)}`);
+  return [...cells.values()].map((group) => ({
+    x: group.reduce((sum, { point }) => sum + view.x(point.x), 0) / group.length,
+    y: group.reduce((sum, { point }) => sum + view.y(point.y), 0) / group.length,
+    hazards: group,
+  }));
+}
+
 /**
  * @param {CanvasRenderingContext2D} pen
  * @param {View} view
- * @param {Hazard[]} hazards
- * @param {Hazard | undefined} selected
+ * @param {Sign[]} signs
  */
-export function drawSigns(pen, view, hazards, selected) {
-  const shown = hazards.filter(({ point }) => view.shows(view.x(point.x), view.y(point.y), 80));
-  const roomy = shown.length <= MAX_LABELS && view.zoom >= 13;
-  Object.assign(pen, { font: `500 12px ${fontFamily}`, textAlign: "center", textBaseline: "middle" });
+export function drawSigns(pen, view, signs) {
+  const roomy = signs.length <= MAX_LABELS && view.zoom >= 13;
   /** @type {number[][]} */
   const labels = [];
-  for (const hazard of shown) {
-    const [x, y, name] = [view.x(hazard.point.x), view.y(hazard.point.y), causeName(hazard.cause)];
-    drawSign(pen, hazard.cause, x, y, roomy || hazard === selected ? SIGN_SIZE : 22);
-    if (!roomy && hazard !== selected) continue;
-    const width = pen.measureText(name).width + 14;
-    if (hazard !== selected && labels.some((other) => Math.abs(other[0] - x) < (other[2] + width) / 2 && Math.abs(other[1] - y) < 22)) continue;
-    labels.push([x, y, width]);
-    pen.fillStyle = hazard === selected ? "#2459d1" : "#0d1522e6";
-    pen.beginPath();
-    pen.roundRect(x - width / 2, y + 15, width, 20, 5);
-    pen.fill();
-    pen.fillStyle = "#fff";
-    pen.fillText(name, x, y + 25.5);
+  for (const { x, y, hazards } of signs) {
+    if (hazards.length > 1) {
+      drawGroup(pen, x, y, hazards.length, COLOURS_BY_STATE[hazards[0].state]);
+      continue;
+    }
+    const [{ cause, state }] = hazards;
+    pen.globalAlpha = state === "past" ? 0.55 : 1;
+    drawSign(pen, cause, x, y, roomy ? SIGN_SIZE : 26);
+    if (roomy && !labels.some((other) => Math.abs(other[0] - x) < 130 && Math.abs(other[1] - y) < 24)) {
+      labels.push([x, y]);
+      drawLabel(pen, causeName(cause), x, y, "#0d1522e6");
+    }
+    pen.globalAlpha = 1;
   }
+}
+
+/**
+ * @param {CanvasRenderingContext2D} pen
+ * @param {number} x
+ * @param {number} y
+ * @param {number} size How many hazards.
+ * @param {string} colour
+ */
+function drawGroup(pen, x, y, size, colour) {
+  Object.assign(pen, { fillStyle: colour, strokeStyle: "#fff", lineWidth: 2, font: `700 11px ${fontFamily}`, textAlign: "center", textBaseline: "middle" });
+  pen.beginPath();
+  pen.arc(x, y, 9 + 2.5 * String(size).length, 0, 2 * Math.PI);
+  pen.fill();
+  pen.stroke();
+  pen.fillStyle = "#fff";
+  pen.fillText(String(size), x, y + 0.5);
+}
+
+/**
+ * Writes under a sign.
+ * @param {CanvasRenderingContext2D} pen
+ * @param {string} text
+ * @param {number} x
+ * @param {number} y
+ * @param {string} colour
+ */
+export function drawLabel(pen, text, x, y, colour) {
+  Object.assign(pen, { fillStyle: colour, font: `500 12px ${fontFamily}`, textAlign: "center", textBaseline: "middle" });
+  const width = pen.measureText(text).width + 14;
+  pen.beginPath();
+  pen.roundRect(x - width / 2, y + 16, width, 20, 5);
+  pen.fill();
+  pen.fillStyle = "#fff";
+  pen.fillText(text, x, y + 26.5);
 }

@@ -64,7 +64,8 @@ export class Status {
   fault() {
     if (this.#fault) return `The V2X app is ${this.#fault}`;
     if (this.#ticks - this.#stackTick > PATIENCE) return "The stack does not answer, so no hazard can be reported.";
-    return this.stack?.fault ? `The stack: ${this.stack.fault}` : "";
+    if (this.stack?.fault) return `The stack: ${this.stack.fault}`;
+    return this.stack?.radio?.up === false ? "The radio is down, so only vehicles on the mobile network are warned." : "";
   }
 
   /** Nothing where no broker tells, as an ordinary one does not. */

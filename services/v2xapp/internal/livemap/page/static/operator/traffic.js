@@ -4,7 +4,7 @@ import { project, quadkey, tileAt } from "../geo.js";
 import { contains } from "./area.js";
 
 /** @import { Point } from "../geo.js" */
-/** @import { Hazard } from "./hazards.js" */
+/** @import { Hazard } from "./hazard.js" */
 
 export const [CLEAR, WARNED, INSIDE] = [0, 1, 2];
 export const ROADSIDE_UNIT = 15;
@@ -57,29 +57,42 @@ export class Traffic {
   }
 
   /**
-   * Vehicles do not acknowledge warnings, so this goes by where they are: the
-   * broker reaches a hazard's tiles, and the radio its area.
+   * Vehicles do not acknowledge warnings, so this goes by where they are.
    * @param {Iterable<Hazard>} hazards
+   * @param {boolean} byTile Also marks those on MQTT in a warned tile, whom the broker reaches outside the area.
    */
-  judge(hazards) {
-    /** @type {Map<string, Hazard[]>} */
-    const byTile = new Map();
-    const zooms = new Set([1]);
+  judge(hazards, byTile) {
+    this.warned = 0;
+    if (this.vehicles.size === 0) return;
+    const near = nearby([...this.vehicles.values()].filter(({ type }) => type !== ROADSIDE_UNIT));
+    for (const vehicle of this.vehicles.values()) vehicle.state = CLEAR;
     for (const hazard of hazards) {
-      for (const key of hazard.tiles.keys()) {
-        if (!byTile.get(key)?.push(hazard)) byTile.set(key, [hazard]);
-        zooms.add(key.length);
+      const zooms = byTile ? [...new Set([...hazard.tiles.values()].map((tile) => tile.zoom))] : [];
+      for (const vehicle of near(hazard.point, hazard.reach + 2 ** -Math.min(...zooms))) {
+        if (vehicle.state === INSIDE) continue;
+        if (hazard.outline && contains(hazard.outline, vehicle.to)) [vehicle.state, this.warned] = [INSIDE, this.warned + 1];
+        else if (!vehicle.radio && zooms.some((zoom) => hazard.tiles.has(quadkey(tileAt(vehicle.to, zoom))))) vehicle.state = WARNED;
       }
     }
-    const deepest = Math.max(...zooms);
-    this.warned = 0;
-    for (const vehicle of this.vehicles.values()) {
-      if (vehicle.type === ROADSIDE_UNIT) continue;
-      const key = quadkey(tileAt(vehicle.to, deepest));
-      const near = [...zooms].flatMap((zoom) => byTile.get(key.slice(0, zoom)) ?? []);
-      if (near.some(({ outline }) => outline && contains(outline, vehicle.to))) vehicle.state = INSIDE;
-      else vehicle.state = near.length > 0 && !vehicle.radio ? WARNED : CLEAR;
-      if (vehicle.state !== CLEAR) this.warned++;
-    }
   }
+}
+
+/**
+ * Returns a search for the vehicles in a square, which is quick for the many hazards that are far from all.
+ * @param {Vehicle[]} vehicles
+ * @returns {(point: Point, reach: number) => Vehicle[]}
+ */
+function nearby(vehicles) {
+  vehicles.sort((a, b) => a.to.y - b.to.y);
+  /** @param {number} y */
+  const firstBelow = (y) => {
+    let [low, high] = [0, vehicles.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (vehicles[middle].to.y < y) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  };
+  return ({ x, y }, reach) => vehicles.slice(firstBelow(y - reach), firstBelow(y + reach)).filter(({ to }) => Math.abs(to.x - x - Math.round(to.x - x)) <= reach);
 }
