@@ -21,5 +21,5 @@ lint-page: ## Run ESLint and the TypeScript checker on the live map
 	cd $(PAGE) && { test node_modules/typescript -nt package-lock.json || $(NPM_CI); }
 	cd $(PAGE) && node_modules/.bin/eslint --max-warnings 0 . && node_modules/.bin/tsc --checkJs --noEmit --strict
 
-bench-page: page ## Measure the live map's frame time with 2,000 vehicles, in Chromium
-	go test -tags platform -run '^$$' -bench Frames -benchtime 1x ./test/platform/page
+bench-page: page ## Measure the live map's frame time with 2,000 vehicles, and its list with 670 and 6,700 events, in Chromium
+	go test -tags platform -run '^$$' -bench "Frames|List" -benchtime 1x ./test/platform/page

@@ -114,7 +114,11 @@ func (b *tab) sees(selector, text string) {
 func (b *tab) click(selector string) {
 	b.t.Helper()
 	b.sees(selector, "")
-	at := evaluate[[]float64](b, fmt.Sprintf("(r => [r.x + r.width / 2, r.y + r.height / 2])(document.querySelector(%q).getBoundingClientRect())", selector))
+	at := evaluate[[]float64](b, fmt.Sprintf(`(e => {
+		e.scrollIntoView({block: "nearest"});
+		const r = e.getBoundingClientRect();
+		return [r.x + r.width / 2, r.y + r.height / 2];
+	})(document.querySelector(%q))`, selector))
 	b.do(chromedp.MouseClickXY(at[0], at[1]))
 }
 
@@ -133,4 +137,11 @@ func (b *tab) tabTo(selector string) {
 		b.press("\t")
 	}
 	b.t.Fatalf("Tab never reaches %s", selector)
+}
+
+// set gives a control a value as its user would, where the keys for that depend on the browser's language.
+func (b *tab) set(selector, value string) {
+	b.t.Helper()
+	b.sees(selector, "")
+	evaluate[bool](b, fmt.Sprintf(`(e => (e.value = %q, ["input", "change"].every(kind => e.dispatchEvent(new Event(kind, {bubbles: true})))))(document.querySelector(%q))`, value, selector))
 }

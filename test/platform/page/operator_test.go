@@ -8,7 +8,6 @@ import (
 	"math"
 	"net/http"
 	"net/http/httptest"
-	"path/filepath"
 	"reflect"
 	"strings"
 	"testing"
@@ -16,8 +15,9 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
-	"github.com/tilecast/tilecast/internal/service/token"
 	"github.com/tilecast/tilecast/internal/wire/topic"
+	"github.com/tilecast/tilecast/pkg/geo"
+	"github.com/tilecast/tilecast/pkg/geonet"
 	"github.com/tilecast/tilecast/test/rig"
 	"github.com/tilecast/tilecast/test/testenv"
 )
@@ -40,16 +40,24 @@ func TestOperatorByMouse(t *testing.T) {
 	b.sees("#connection", "Live")
 	b.sees("#hazard-note", "No live hazards")
 
+	b.until(`!document.querySelector("#log").checkVisibility()`)
+	b.click("#menu-open")
+	b.click("#engineer")
+	b.do(chromedp.Reload())
+	b.sees("#station", "MQTT only")
+
 	b.click("#map")
+	b.sees("#preview", "Drivers on every road")
 	b.click("#submit")
 	first := events(t, e.Site, 1)[0]
 	if math.Abs(first["latitude"].(float64)-44.4942) > 2e-4 || math.Abs(first["longitude"].(float64)-11.3467) > 2e-4 || first["cause"] != "stationaryVehicle" {
 		t.Errorf("a click in the middle of the map reported %v", first)
 	}
-	b.sees(".hazard", first["id"].(string))
+	b.sees(".hazard", "This map")
 	b.sees("#decoded", "stationaryVehicle94")
 
 	b.click("#map") // its sign is there now
+	b.click("#edit")
 	b.sees("#submit", "Send update")
 	b.do(chromedp.MouseClickXY(1000, 200))
 	b.click("#submit")
@@ -65,21 +73,25 @@ func TestOperatorByMouse(t *testing.T) {
 	events(t, e.Site, 0)
 	b.sees("#decoded", "isCancellation")
 	b.sees("#hazard-note", "No live hazards")
+
+	b.click("#report")
+	b.click("#shape-area")
+	for _, corner := range [][2]float64{{600, 200}, {900, 200}, {900, 400}, {700, 450}} {
+		b.do(chromedp.MouseClickXY(corner[0], corner[1]))
+	}
+	b.click("#undo")
+	b.sees("#instruction", "add a corner")
+	b.click("#submit")
+	if area := events(t, e.Site, 1)[0]["area"].(map[string]any); area["type"] != "Polygon" || len(area["coordinates"].([]any)[0].([]any)) != 4 {
+		t.Errorf("three corners became %v", area)
+	}
 }
 
 func TestOperatorByKeyboardWithAToken(t *testing.T) {
-	file := filepath.Join(t.TempDir(), "tokens")
-	operator, err := token.Add(file, token.Holder{Name: "desk", Role: token.Operator})
-	if err != nil {
-		t.Fatal(err)
-	}
-	sensor, err := token.Add(file, token.Holder{Name: "lidar", Role: token.Sensor})
-	if err != nil {
-		t.Fatal(err)
-	}
-	e, auth := startEdge(t, "--tokens", file), []string{"Authorization", "Bearer " + operator}
+	e, secrets := startEdgeWithTokens(t)
+	operator, sensor, auth := secrets["anna"], secrets["lidar"], bearer(secrets["anna"])
 	b := open(t, e.Site, "/", 1280, 800)
-	b.sees("#login", "needs an operator’s token")
+	b.sees("#login", "operator’s token")
 	b.press("wrong" + kb.Enter)
 	b.sees("#login-error", "does not know that token")
 	b.tabTo("#token")
@@ -89,11 +101,13 @@ func TestOperatorByKeyboardWithAToken(t *testing.T) {
 	// A sensor's event, whose id is markup, keeps all that the form does not show.
 	const id = `<img src=x onerror=alert(1)>/?#&%`
 	e.Expect(t, 201, "POST", "/v1/events", fmt.Sprintf(`{"id":%q,"latitude":44.5,"longitude":11.32,"cause":3,"subCause":2,"quality":5,"heading":20,"speed":1.5,
+		"note":%[1]q,"lanes":{"count":3,"closed":[1],"hazard":14},"roadType":2,
 		"trafficDirection":1,"trace":[[11.321,44.501]],"area":{"type":"LineString","coordinates":[[11.32,44.5],[11.33,44.5]],"width":20}}`, id), "Authorization", "Bearer "+sensor)
 	before := events(t, e.Site, 1, auth...)[0]
-	b.sees(".hazard", id+" · lidar")
-	b.sees(".message", id)
+	b.sees(".hazard", "lidar · "+id)
 	b.tabTo(".hazard")
+	b.press(kb.Enter)
+	b.tabTo("#edit")
 	b.press(kb.Enter)
 	b.tabTo("#limit")
 	b.press("40" + kb.Enter)
@@ -126,12 +140,16 @@ func TestOperatorByKeyboardWithAToken(t *testing.T) {
 	b.until(`!document.querySelector(".crosshair").checkVisibility()`)
 	b.tabTo("#map")
 	b.sees(".crosshair", "")
-	b.press(kb.Enter + kb.Home) // the first cause
+	b.press(kb.Enter)
+	b.tabTo("[name=cause]")
+	b.press(kb.ArrowRight)
+	b.tabTo("#exact summary")
+	b.press(kb.Enter)
 	b.tabTo("#event-id")
 	b.press(".." + kb.Enter)
 	b.sees("#form-error", "id: a URL cannot name")
 	b.press("7" + kb.Enter)
-	if got := events(t, e.Site, 1, auth...)[0]; got["id"] != "..7" || got["cause"] != "accident" || got["sensor"] != "desk" {
+	if got := events(t, e.Site, 1, auth...)[0]; got["id"] != "..7" || got["cause"] != "accident" || got["sensor"] != "anna" {
 		t.Errorf("the keyboard reported %v", got)
 	}
 }
@@ -144,11 +162,7 @@ func TestOperatorSurvivesARestart(t *testing.T) {
 	defer basemap.Close()
 	e := startEdge(t, "--basemap", basemap.URL+"/{z}/{x}/{y}", "--basemap-attribution", `<b>"Ours"</b>`)
 	e.Expect(t, 201, "POST", "/v1/events", `{"id":"kept","latitude":44.5,"longitude":11.32,"cause":2,"relevanceDistance":2}`)
-	// An event without an id is on no route, as those of other stations are not.
-	service := rig.Connect(t, e.MQTT, rig.AsService)
-	service.Subscribe(topic.Ack, 0)
-	service.Publish(topic.Data, []byte(`{"requestType":0,"managementContainer":{"eventPosition":{"latitude":445100000,"longitude":113300000},"relevanceDistance":1},"situationContainer":{"eventType":{"causeCode":14}}}`))
-	service.Await(1)
+	e.Expect(t, 201, "POST", "/v1/events", `{"latitude":44.51,"longitude":11.33,"cause":14,"relevanceDistance":1}`)
 
 	b := open(t, e.Site, "/", 1280, 800)
 	b.sees("#credit", `<b>"Ours"</b>`)
@@ -166,13 +180,24 @@ func TestOperatorSurvivesARestart(t *testing.T) {
 	b.sees(".hazard", "later")
 	b.sees(".hazard", "Wrong-way driver")
 	b.until(`document.querySelectorAll(".hazard").length === 2 && !document.querySelector("#banner").textContent`)
+
+	rig.Connect(t, e.MQTT, rig.AsService).Publish(topic.Uplink, rig.CarsWarning(t, 90, geo.Position{Latitude: 44.5, Longitude: 11.31}, geonet.GBC))
+	b.set("#search", "station 90")
+	b.until(`document.querySelectorAll(".hazard").length === 1`)
+	b.sees(".hazard", "Station 90, from a vehicle")
+	b.click(".hazard")
+	b.click("#cancel")
+	b.click("#confirm-cancel")
+	b.sees("#hazard-note", "Nothing matches")
+	b.click("#tab-past")
+	b.sees(".hazard", "Removed")
 }
 
 func TestOperatorSeesVehiclesWarned(t *testing.T) {
 	e := startEdge(t)
 	rig.Connect(t, e.MQTT).Subscribe("denm/1/2/0/#", 0)
 	b := open(t, e.Site, "/", 1280, 800)
-	b.sees("#total-clients", "1")
+	b.until(`document.querySelector("#total-clients").textContent === "1"`)
 	drive(t, e, "--vehicles", "20", "--hazard-every", "0")
 	b.sees("#total-vehicles", "20")
 	// The counts and the pixels of the vehicles' canvas must agree.
