@@ -37,7 +37,7 @@ export class Handles {
     marker.on("dragstart", () => (this.#dragging = true));
     marker.on("dragend", async () => {
       const { lat, lng } = marker.getLatLng();
-      this.#placement?.drag(index, { latitude: lat, longitude: wrap(lng) });
+      this.#placement?.drag(index, { latitude: lat, longitude: wrap(lng) }, 256 * 2 ** this.#leaflet.getZoom());
       await this.#placement?.settled;
       this.#dragging = false;
     });

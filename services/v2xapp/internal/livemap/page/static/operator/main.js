@@ -155,7 +155,7 @@ function picked(position, hazard) {
   if (hazard) return inspect(hazard);
   if (detail.hazard) return showList();
   if (!form.placement) switchTo("form");
-  form.placement?.click(position);
+  form.placement?.click(position, map.view().scale);
 }
 
 /** @param {string} news */

@@ -140,7 +140,7 @@ export class LiveMap {
     if (!this.#frame) this.#frame = requestAnimationFrame(() => this.#draw());
   }
 
-  #view() {
+  view() {
     const [size, { lat, lng }] = [this.#leaflet.getSize(), this.#leaflet.getCenter()];
     return new View(project({ latitude: lat, longitude: lng }), this.#leaflet.getZoom(), size.x, size.y);
   }
@@ -162,7 +162,7 @@ export class LiveMap {
   }
 
   #draw() {
-    const [view, { traffic }] = [this.#view(), this.#scene];
+    const [view, { traffic }] = [this.view(), this.#scene];
     const progress = stillness.matches ? 1 : traffic.progress();
     if (this.#stale) this.#drawStill(view);
     const moving = blankCanvas(this.#canvases[1], view.width, view.height);

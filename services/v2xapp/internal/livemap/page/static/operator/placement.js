@@ -4,6 +4,7 @@ import { length } from "../format.js";
 import { course, wrap } from "../geo.js";
 import { Problem, post } from "./api.js";
 import { lengthOf, pairsOf, positionsOf } from "./area.js";
+import { nearestDrawnRoad } from "./snap.js";
 
 /** @import { Position } from "../geo.js" */
 /** @import { Area } from "./area.js" */
@@ -104,10 +105,14 @@ export class Placement {
     });
   }
 
-  /** @param {Position} position */
-  click(position) {
-    if (this.shape === "point" && this.stops.length > 0 && !this.#open) return this.moveTo(position);
+  /**
+   * @param {Position} clicked
+   * @param {number} scale The map's, in pixels across the world.
+   */
+  click(clicked, scale) {
     this.#edit(async () => {
+      const position = this.shape === "area" ? clicked : await nearestDrawnRoad(clicked, scale);
+      if (this.shape === "point" && this.stops.length > 0 && !this.#open) return this.#move(position);
       if (this.shape === "point" && this.stops.length > 0) this.shape = "stretch";
       [this.stops, this.#inside] = [[...this.stops, position], undefined];
       if (this.stops.length === 1) await this.#match(true);
@@ -124,11 +129,13 @@ export class Placement {
 
   /**
    * @param {number} index
-   * @param {Position} position
+   * @param {Position} dropped
+   * @param {number} scale The map's.
    */
-  drag(index, position) {
-    if (this.shape === "point") return this.moveTo(position);
+  drag(index, dropped, scale) {
     this.#edit(async () => {
+      const position = this.shape === "area" ? dropped : await nearestDrawnRoad(dropped, scale);
+      if (this.shape === "point") return this.#move(position);
       [this.stops, this.#inside, this.ownArea] = [this.stops.with(index, position), undefined, undefined];
       if (this.shape === "area") return;
       if (index === 0) await this.#match(true);
@@ -138,18 +145,21 @@ export class Placement {
 
   /** @param {Position} position Moves the hazard there, and its stretch or area with it. */
   moveTo(position) {
-    this.#edit(async () => {
-      const from = this.position ?? position;
-      const shift = (/** @type {Position} */ { latitude, longitude }) => ({ latitude: latitude + position.latitude - from.latitude, longitude: wrap(longitude + position.longitude - from.longitude) });
-      const shiftPairs = (/** @type {number[][]} */ pairs) => pairsOf(positionsOf(pairs).map(shift));
-      const area = this.ownArea;
-      if (area && !area.shape) this.ownArea = area.type === "Polygon" ? { ...area, coordinates: area.coordinates.map(shiftPairs) } : { ...area, coordinates: shiftPairs(area.coordinates) };
-      this.stops = this.stops.length > 0 ? this.stops.map(shift) : [position];
-      [this.legs, this.#inside] = [this.legs.map((leg) => leg.map(shift)), this.#inside && position];
-      await this.#match(true);
-      for (const leg of this.legs.keys()) await this.#route(leg);
-      if (this.legs.length > 0 || (area && !area.shape)) this.warning ||= `Its ${this.legs.length > 0 ? "stretch" : "area"} has moved with it. Check that it still fits the road.`;
-    });
+    this.#edit(() => this.#move(position));
+  }
+
+  /** @param {Position} position */
+  async #move(position) {
+    const from = this.position ?? position;
+    const shift = (/** @type {Position} */ { latitude, longitude }) => ({ latitude: latitude + position.latitude - from.latitude, longitude: wrap(longitude + position.longitude - from.longitude) });
+    const shiftPairs = (/** @type {number[][]} */ pairs) => pairsOf(positionsOf(pairs).map(shift));
+    const area = this.ownArea;
+    if (area && !area.shape) this.ownArea = area.type === "Polygon" ? { ...area, coordinates: area.coordinates.map(shiftPairs) } : { ...area, coordinates: shiftPairs(area.coordinates) };
+    this.stops = this.stops.length > 0 ? this.stops.map(shift) : [position];
+    [this.legs, this.#inside] = [this.legs.map((leg) => leg.map(shift)), this.#inside && position];
+    await this.#match(true);
+    for (const leg of this.legs.keys()) await this.#route(leg);
+    if (this.legs.length > 0 || (area && !area.shape)) this.warning ||= `Its ${this.legs.length > 0 ? "stretch" : "area"} has moved with it. Check that it still fits the road.`;
   }
 
   /** @param {number} heading Puts a point on the carriageway whose traffic goes that way. */
