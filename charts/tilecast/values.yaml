@@ -35,6 +35,16 @@ auth:
   # `helm template` need it: they would generate new values at every run.
   existingSecret: ""
 
+# Roadside sensors by name, each a `tilecast sensor` with a token of its own,
+# sensor-NAME. See examples/sensors.yaml. Each takes:
+#   origin, rotation: as the flags
+#   one source: objects (a URL), objectsSecret (a Secret with the key url), or
+#     posts: {tokenSecret (a Secret with the key token), type, port, nodePort, allowFrom}
+#   objectsCASecret: a Secret whose ca.crt is trusted in the source
+#   lanes (the map's text, from --set-file), or lanesConfigMap (with the key lanes)
+#   extraArgs, resources, nodeSelector, tolerations
+sensors: {}
+
 tls:
   # A Secret with tls.crt and tls.key, for *.NAMESPACE.svc and your public names.
   # With it every listener of the four services speaks TLS.

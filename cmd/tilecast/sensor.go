@@ -41,7 +41,7 @@ type sensorCommand struct {
 	Validity          time.Duration          `group:"Reports" default:"30s" help:"How long a warning outlives the sensor."`
 	RelevanceDistance *geo.RelevanceDistance `group:"Reports" placeholder:"CLASS" help:"Such as lessThan200m. By default 500 m, on a fast road 1 km, and 5 km for a wrong-way driver there."`
 	TLSCA             string                 `group:"Reports" name:"tls-ca" placeholder:"FILE" help:"Trust this CA, not the system's, in the edge."`
-	TLSCert           string                 `group:"Reports" name:"tls-cert" placeholder:"FILE" help:"PEM certificate to show an edge or a source that asks for one."`
+	TLSCert           string                 `group:"Reports" name:"tls-cert" placeholder:"FILE" help:"PEM certificate for --http, and to show an edge or a source that asks for one."`
 	TLSKey            string                 `group:"Reports" name:"tls-key" placeholder:"FILE" help:"Its PEM key."`
 
 	Thresholds detect.Thresholds `embed:"" group:"Thresholds"`

@@ -58,3 +58,12 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "No warnings are exchanged with other operators."}
+      - alert: TilecastSensorSilent
+        expr: tilecast_sensor_last_frame_age_seconds{EDGE} > 30
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.pod }} gets no frames, so it warns of nothing."}
+      - alert: TilecastSensorMisplaced
+        expr: tilecast_sensor_misplaced{EDGE} == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "Most vehicles at {{ $labels.pod }} are off its lanes or against them. Check its origin and rotation."}

@@ -4,7 +4,9 @@
 {{- range list "service-password" "nats-password" -}}
 {{- $_ := set $data . (get $old . | default (randAlphaNum 32 | b64enc)) -}}
 {{- end -}}
-{{- range $name, $role := .Values.auth.tokens }}{{ if $role -}}
+{{- $tokens := deepCopy .Values.auth.tokens -}}
+{{- range $name, $own := .Values.sensors }}{{ if $own }}{{ $_ := set $tokens (printf "sensor-%s" $name) "sensor" }}{{ end }}{{ end -}}
+{{- range $name, $role := $tokens }}{{ if $role -}}
 {{- $key := printf "token-%s" $name -}}
 {{- $_ := set $data $key (get $old $key | default (printf "tc_%s" (randAlphaNum 26) | b64enc)) -}}
 {{- $hashes = append $hashes (dict "name" $name "role" $role "sha256" (get $data $key | b64dec | sha256sum)) -}}

@@ -120,8 +120,7 @@ func Run(ctx context.Context, cfg Config) (err error) {
 	}
 	cfg.Log = web.Logger(cfg.Log)
 	s := &sensor{Config: cfg, health: newHealth(cfg.SilentAfter, cfg.Log)}
-	edge, err := s.open()
-	if err != nil {
+	if err := s.open(); err != nil {
 		return err
 	}
 	var running sync.WaitGroup
@@ -134,7 +133,7 @@ func Run(ctx context.Context, cfg Config) (err error) {
 		return err
 	}
 	if cfg.HTTP != "" {
-		server, err := web.Listen(web.Config{Addr: cfg.HTTP, Log: cfg.Log}, 1)
+		server, err := web.Listen(web.Config{Addr: cfg.HTTP, TLS: cfg.TLS, Log: cfg.Log}, 1)
 		if err != nil {
 			return err
 		}
@@ -143,7 +142,11 @@ func Run(ctx context.Context, cfg Config) (err error) {
 		running.Go(func() { _ = server.Serve(ctx) })
 	}
 	running.Go(func() { s.health.watch(ctx) })
-	if edge != nil {
+	if !cfg.DryRun {
+		edge, err := s.client()
+		if err != nil {
+			return err
+		}
 		defer edge.Close()
 		s.reporter = newReporter(edge, s.site, s.health)
 		if err := s.reporter.start(ctx, &running); err != nil {
@@ -164,30 +167,35 @@ func Run(ctx context.Context, cfg Config) (err error) {
 	return err
 }
 
-// open opens the source, and returns the edge's client unless this is a dry run.
-func (s *sensor) open() (*client.Client, error) {
+func (s *sensor) open() error {
 	sourceTLS, err := s.ObjectsTLS.Client(s.Log)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	s.source, err = input.Open(input.Config{
 		Source: s.Objects, Period: time.Duration(float64(time.Second) / s.FrameRate), TLS: sourceTLS, Token: s.ObjectsToken,
 		Skip: func(err error) { s.health.skip("malformed", err) }, Log: s.Log,
 	})
 	if err != nil {
-		return nil, fmt.Errorf("--objects: %w", err)
+		return fmt.Errorf("--objects: %w", err)
 	}
-	if s.health.source = s.source.Err; s.DryRun {
-		return nil, nil
-	}
-	if !s.source.Live && (s.source.Recording || s.Speedup > 0) {
+	s.health.source = s.source.Err
+	if !s.DryRun && !s.source.Live && (s.source.Recording || s.Speedup > 0) {
 		s.pace.speedup = cmp.Or(s.Speedup, 1)
 	}
+	return nil
+}
+
+func (s *sensor) client() (*client.Client, error) {
 	edgeTLS, err := s.TLS.Client(s.Log)
 	if err != nil {
 		return nil, err
 	}
-	edge, err := client.New(client.Config{URL: s.URL, Token: s.Token, TLS: edgeTLS(), Timeout: requestTimeout, RetryFor: client.NoRetries})
+	cfg := client.Config{URL: s.URL, Token: s.Token, TLS: edgeTLS(), Timeout: requestTimeout, RetryFor: client.NoRetries}
+	if s.Token == "" { // a token names its sensor
+		cfg.Sensor = s.site.name
+	}
+	edge, err := client.New(cfg)
 	if err != nil {
 		return nil, fmt.Errorf("--url: %w", err)
 	}

@@ -20,15 +20,15 @@ import (
 // site turns the detector's hazards, which are in metres, into reports and back.
 type site struct {
 	frame.Placement
-	// prefix begins the ids of this sensor's events.
-	prefix    string
+	// name and a dot begin the ids of this sensor's events.
+	name      string
 	validity  time.Duration
 	relevance *geo.RelevanceDistance
 }
 
 func newSite(cfg Config) site {
 	name := cmp.Or(cfg.Name, fmt.Sprintf("lidar-%08x", crc32.ChecksumIEEE([]byte(cfg.Origin.String()))))
-	return site{frame.Placement{Origin: *cfg.Origin, Rotation: cfg.Rotation}, name + ".", cfg.Validity, cfg.Relevance}
+	return site{frame.Placement{Origin: *cfg.Origin, Rotation: cfg.Rotation}, name, cfg.Validity, cfg.Relevance}
 }
 
 func (s site) position(p lanes.Point) geo.Position {
@@ -39,7 +39,7 @@ func (s site) position(p lanes.Point) geo.Position {
 func (s site) report(h detect.Hazard) client.Report {
 	at := s.position(h.At)
 	r := client.Report{
-		ID: s.prefix + h.ID, Latitude: at.Latitude, Longitude: at.Longitude, Cause: h.Kind.Cause(), SubCause: h.SubCause,
+		ID: s.name + "." + h.ID, Latitude: at.Latitude, Longitude: at.Longitude, Cause: h.Kind.Cause(), SubCause: h.SubCause,
 		Quality: h.Quality, Validity: int(s.validity.Seconds()), RelevanceDistance: cmp.Or(s.relevance, new(relevance(h))),
 	}
 	if h.Direction != (lanes.Point{}) {
@@ -72,7 +72,7 @@ func relevance(h detect.Hazard) geo.RelevanceDistance {
 
 // hazard returns what an event at the edge was, if it is this sensor's.
 func (s site) hazard(e client.Event) (h detect.Hazard, ours bool) {
-	if h.ID, ours = strings.CutPrefix(e.ID, s.prefix); !ours {
+	if h.ID, ours = strings.CutPrefix(e.ID, s.name+"."); !ours {
 		return h, false
 	}
 	h.SubCause, h.Quality = e.SubCause, e.Quality

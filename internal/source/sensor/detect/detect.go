@@ -121,6 +121,7 @@ func (d *Detector) Step(f frame.Frame) []Change {
 	}
 	if d.now >= d.nextReview {
 		d.nextReview = d.now + reviewEvery
+		d.keepHidden()
 		d.findQueues()
 		d.checkFit()
 	}
@@ -149,6 +150,3 @@ func (d *Detector) examine(t *track, seconds float64) {
 		d.checkPresence(t, kind, seconds)
 	}
 }
-
-// Tracks returns how many objects are followed, counting those that are hidden.
-func (d *Detector) Tracks() int { return len(d.tracks) }

@@ -6,8 +6,9 @@ import (
 	"github.com/tilecast/tilecast/internal/source/sensor/lanes"
 )
 
-// unmarkedFactor lengthens the patience with people near a junction whose crossings the map lacks.
-const unmarkedFactor = 5
+// Near a junction whose crossings the map lacks, people wait at the kerb and on
+// islands. They get so many times the patience, and so many metres of the lane.
+const unmarkedFactor, unmarkedMargin = 5, 1.2
 
 // checkPresence reports a person, a cyclist or an animal on the carriageway where none belongs.
 func (d *Detector) checkPresence(t *track, kind kind, seconds float64) {
@@ -28,21 +29,25 @@ func (d *Detector) checkPresence(t *track, kind kind, seconds float64) {
 	case animal:
 		found.Kind = Animal
 	}
-	patience := d.PersonAfter.Seconds()
+	patience, margin := d.PersonAfter.Seconds(), kerbMargin
 	switch {
 	case motorway || kind == animal && !d.accompanied(t):
 		patience, found.Quality = patience/3, 5
-	case t.lane.CrossingsMapped:
-	case d.walksAcross(t):
-		seconds = 0 // on a crossing, for all that the map can say
-	case t.lane.NearJunction:
-		patience, found.Quality = patience*unmarkedFactor, 3
+	case !t.lane.CrossingsMapped:
+		if d.walksAcross(t) {
+			seconds = 0 // on a crossing, for all that the map can say
+		}
+		if t.lane.NearJunction {
+			patience, margin, found.Quality = patience*unmarkedFactor, unmarkedMargin, 3
+		}
 	}
-	inside := d.wellInside(t.at, t.lane)
+	inside := d.wellInside(t.at, t.lane, margin)
 	if inside {
 		t.exposed = min(t.exposed+seconds, 2*patience)
+	} else {
+		t.exposed = max(t.exposed-seconds, 0)
 	}
-	if t.exposed >= patience && (inside || t.hazard != nil && !t.hazard.over) {
+	if inside && t.exposed >= patience || t.exposed > 0 && t.hazard != nil && !t.hazard.over {
 		d.found(t, found)
 	}
 }

@@ -50,10 +50,13 @@ func (d *Detector) foundQueue(queue []*track) {
 	order := func(a, b *track) int { return int(math.Copysign(1, forward.Dot(a.at.Sub(b.at)))) }
 	tail, head := slices.MinFunc(queue, order), slices.MaxFunc(queue, order)
 	known := d.known(nil, QueueEnd, tail.at, tail.direction())
-	switch {
-	case known == nil && seen < d.QueueVehicles, seen < (d.QueueVehicles+1)/2:
+	if known == nil && seen < d.QueueVehicles || seen < (d.QueueVehicles+1)/2 {
 		return
-	case known != nil && known.confirmed == d.now && !known.resumed && forward.Dot(tail.at.Sub(known.latest)) > 0:
+	}
+	for _, t := range queue {
+		t.queued = d.now
+	}
+	if known != nil && known.confirmed == d.now && !known.resumed && forward.Dot(tail.at.Sub(known.latest)) > 0 {
 		return // a part of the same jam, further on
 	}
 	found := Hazard{Kind: QueueEnd, At: tail.at, Direction: tail.direction(), Object: tail.id, Fast: true, Quality: 5, Zone: []point{tail.at}}

@@ -18,6 +18,8 @@ const (
 	slowTraffic = 8.0
 	// queuedFor is the seconds after following slow traffic in which a stop belongs to the same jam.
 	queuedFor = 20.0
+	// gapToTurn is the seconds without oncoming traffic in which a waiting vehicle would have turned.
+	gapToTurn = 5.0
 	// passedAfter is the least seconds that a vehicle stands before driving around it is evidence.
 	passedAfter = 20.0
 )
@@ -25,8 +27,8 @@ const (
 // passing follows a vehicle that comes up behind a standing one.
 type passing struct {
 	of *track
-	// passed says that it got ahead, and returned that it is back in the lane.
-	passed, returned bool
+	// held says that it came in the same lane, passed that it got ahead, and returned that it is now in that lane.
+	held, passed, returned bool
 }
 
 // checkStopped reports a vehicle that stands where nothing explains it.
@@ -55,13 +57,20 @@ func (d *Detector) checkStopped(t *track, seconds float64) {
 		patience = d.StoppedOnMotorway.Seconds()
 	}
 	stood := d.now - s.since
+	if fast && d.traffic.slowedAhead(t) {
+		t.queued = d.now
+	}
 	inJam := t.queued > 0 && t.queued > s.since-queuedFor
+	margin := kerbMargin
+	if t.topSpeed > drivingSpeed { // it is no parked car that the map has caught by its edge
+		margin = 0
+	}
 	mayWait := role != lanes.Open || inJam || t.class == frame.Bus && !fast || d.traffic.waitsAt(s.at, d.now)
 	found := Hazard{Kind: Stopped, At: s.at, Direction: t.laneDirection(), Fast: fast}
 	switch known := d.known(t, Stopped, s.at, point{}); {
 	case known != nil:
 		found.Quality = known.Quality
-	case s.alone < patience || !t.slower(standingSpeed) || d.lanes != nil && !d.wellInside(s.at, t.lane):
+	case s.alone < patience || !t.slower(standingSpeed) || d.lanes != nil && !d.wellInside(s.at, t.lane, margin):
 		return
 	case !mayWait:
 		found.Quality = 5
@@ -112,13 +121,16 @@ func (d *Detector) lookAhead(t *track, fast bool) (queue, people bool) {
 			if theirs := o.direction(); theirs.Dot(forward) > 0 {
 				axis = forward.Add(theirs).Unit() // a bend's chord
 			} else if !o.stand.active || o.heading != (point{}) {
+				if !o.stand.active && o.heading.Dot(forward) < cosAgainst && t.lane != nil && t.lane.BeforeJunction {
+					t.stand.yieldsUntil = d.now + gapToTurn
+				}
 				continue
 			}
 			along, aside := axis.Dot(offset), math.Abs(axis.Cross(offset))
 			if t.stand.active && o.inFrame && kind == vehicle {
-				o.pass(t, along, aside)
+				o.pass(t, along, aside, d.now)
 			}
-			if o.passing.of == t || !o.slower(slow) && !o.stand.active || d.lanes != nil && o.lane == nil {
+			if o.passing.of == t && (o.passing.held || o.passing.returned) || !o.slower(slow) && !o.stand.active || d.lanes != nil && o.lane == nil {
 				continue
 			}
 			gap := along - t.halfLength() - o.halfLength()
@@ -142,24 +154,48 @@ func (d *Detector) inTheWay(person *track, ahead, aside float64) bool {
 	return d.lanes == nil || person.lane != nil && (aside < sameLane || !person.stand.active)
 }
 
-// pass counts a vehicle once it has gone from behind a standing one to ahead
-// of it, and half as much again when it is back in the lane. Traffic that
-// keeps to the next lane, as on its own green, is never counted.
-func (t *track) pass(standing *track, along, aside float64) {
-	p, clear := &t.passing, standing.halfLength()+t.halfLength()
+// pass counts a vehicle that leaves a standing one's lane to get past it, or
+// enters that lane ahead of it, and half as much again if it does both. Traffic
+// that keeps to the next lane, as on its own green, is never counted, nor is
+// that around a vehicle which may be waiting to turn.
+func (t *track) pass(standing *track, along, aside, now float64) {
+	p, s, clear := &t.passing, &standing.stand, standing.halfLength()+t.halfLength()
+	inLane := aside < sameLane-0.3
 	switch {
-	case along < -clear && aside < sameLane-0.3:
-		// Of a queue's vehicles, the one that has stood longest is the cause.
-		if p.of == nil || p.passed || !p.of.stand.active || standing.stand.since < p.of.stand.since {
-			*p = passing{of: standing}
+	case along < -clear && aside < 3*sameLane:
+		// Of several, the cause is one in its own lane, and there the one that has stood longest.
+		if p.of == nil || p.passed || !p.of.stand.active || inLane && !p.held || inLane == p.held && s.since < p.of.stand.since {
+			*p = passing{of: standing, held: inLane}
 		}
 	case p.of != standing || along < clear:
+	case now < s.yieldsUntil:
+		p.passed, p.returned = true, true
 	case !p.passed:
-		p.passed = true
-		standing.stand.around++
-	case !p.returned && aside < sameLane:
-		p.returned = true
-		standing.stand.around += 0.5
+		if p.passed = true; p.held {
+			s.around++
+		}
+	case p.returned || !inLane:
+	case p.held:
+		p.returned, s.around = true, s.around+0.5
+	case t.lane != nil && t.lane.Role != lanes.Junction:
+		p.returned, s.around = true, s.around+1
+	}
+}
+
+// keepHidden keeps a standing object that is out of sight beside a standing truck or bus.
+func (d *Detector) keepHidden() {
+	const shadow, tallFrom = 25.0, 3.5
+	for _, t := range d.tracks {
+		if t.inFrame || !t.stand.active || t.unseen < coastFor || t.unseen > d.LongestRed.Seconds() {
+			continue
+		}
+		for o := range d.nearby.within(t.at, shadow) {
+			if o.inFrame && o.stand.active && o.halfLength() >= tallFrom {
+				if t.seen = d.now; t.hazard != nil && t.hazard.holder == t && t.hazard.Kind.still() {
+					t.hazard.confirmed = d.now
+				}
+			}
+		}
 	}
 }
 
@@ -197,7 +233,7 @@ func (d *Detector) checkObstacle(t *track) {
 		found.SubCause = subCauseBigObject
 	}
 	if d.known(t, Obstacle, s.at, point{}) != nil ||
-		d.now-s.since >= patience.Seconds() && d.wellInside(s.at, t.lane) && (t.class == frame.Obstacle || !d.placeForPeople(s.at)) {
+		d.now-s.since >= patience.Seconds() && d.wellInside(s.at, t.lane, kerbMargin) && (t.class == frame.Obstacle || !d.placeForPeople(s.at)) {
 		d.found(t, found)
 	}
 }

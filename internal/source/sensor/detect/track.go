@@ -22,6 +22,8 @@ const (
 	positionNoise, accelerationNoise = 0.4, 1.5
 	// standRadius is how far a standing object may seem to wander. A reported one may go twice as far.
 	standRadius = 2.0
+	// kerbMargin is how far inside the carriageway an object must be.
+	kerbMargin = 0.5
 	// coastFor is the seconds for which a moving object is followed while it is hidden.
 	coastFor = 3.0
 )
@@ -104,6 +106,8 @@ type stand struct {
 	alone float64
 	// around counts the vehicles that drove around it.
 	around float64
+	// yieldsUntil is the time until which oncoming traffic may keep it from turning.
+	yieldsUntil float64
 }
 
 // follow gives each object its track, and forgets the tracks that are gone.
@@ -134,7 +138,7 @@ func (d *Detector) follow(objects []frame.Object, elapsed float64) {
 		if t == nil {
 			// Reviews are spread over the frames, even if all objects come at once.
 			t = &track{motion: newMotion(point{X: o.X, Y: o.Y}), reviewed: d.now, nextReview: d.now + reviewEvery*float64(len(d.tracks)%5)/5}
-			d.tracks = append(d.tracks, t)
+			t.course.last, d.tracks = t.at, append(d.tracks, t)
 		} else {
 			delete(d.byID, t.id)
 		}
@@ -148,6 +152,7 @@ func (d *Detector) forget(t *track) bool {
 		return false
 	}
 	d.fit.finish(t)
+	d.traffic.leaves(t)
 	delete(d.byID, t.id)
 	t.passing, t.nextInCell = passing{}, nil // or a chain of tracks would outlive them
 	return true
@@ -176,7 +181,7 @@ func (d *Detector) observe(t *track, o *frame.Object) {
 	at := point{X: o.X, Y: o.Y}
 	if miss := at.Sub(t.at); miss.Length() > 2.5+3*math.Sqrt(t.pp) {
 		// No vehicle moves so: the id has passed to another object, or the box to another end of this one.
-		t.motion, t.course.against = newMotion(at), run{}
+		t.motion, t.course.against, t.course.last = newMotion(at), run{}, at
 	} else {
 		t.correct(at)
 	}
@@ -185,7 +190,7 @@ func (d *Detector) observe(t *track, o *frame.Object) {
 	if size := max(o.Length, o.Width); size > 0 {
 		t.length = max(size, 0.9*t.length+0.1*size) // it is often seen in part
 	}
-	if speed := t.velocity.Length(); t.settled() && speed > crawlingSpeed && !t.stand.active {
+	if speed := t.velocity.Length(); t.settled() && speed > crawlingSpeed+math.Sqrt(t.vv)/2 && !t.stand.active {
 		t.heading, t.topSpeed = t.velocity.Scale(1/speed), max(t.topSpeed, speed-math.Sqrt(t.vv))
 	}
 	d.updateStand(t, at)
@@ -281,7 +286,8 @@ func (t *track) direction() point {
 }
 
 // locate finds the lane that a track is in. Where lanes overlap, it takes the
-// one that the track follows best, or without a heading one that explains a wait.
+// one that the track follows best, or without a heading one that explains a wait,
+// unless the track is clearly on the other side of a two-way road.
 func (d *Detector) locate(t *track) {
 	if t.lane = nil; d.lanes == nil {
 		return
@@ -292,9 +298,12 @@ func (d *Detector) locate(t *track) {
 	}
 	for _, s := range d.lanes.Near(at) {
 		if outside := s.Outside(at); s.Lane.Carriageway() && outside <= 0.15 {
-			score := 10*float64(s.Role) - 5*float64(s.Lane.Kind) - outside/s.HalfWidth
+			score := 10*float64(s.Role) - 5*float64(s.Lane.Kind) - outside/s.HalfWidth - 5*d.traffic.offSide(s, at)
 			if cos := s.Direction.Dot(t.heading); cos > cosAlong {
-				score = 100 + 5*cos - outside/s.HalfWidth + 0.2*float64(s.Role)
+				score = 100 + 5*cos - outside/s.HalfWidth
+				if s.Role == lanes.Open { // a lane that has all but merged into it explains nothing
+					score += 0.3
+				}
 			}
 			if score > best {
 				t.lane, best = s, score
@@ -305,10 +314,9 @@ func (d *Detector) locate(t *track) {
 
 // wellInside reports whether p has carriageway on both sides, so that neither
 // noise nor a rough map can have put it there from the kerb.
-func (d *Detector) wellInside(p point, s *lanes.Segment) bool {
-	margin := 0.5
+func (d *Detector) wellInside(p point, s *lanes.Segment, margin float64) bool {
 	if s.Lane.Estimated {
-		margin = 1
+		margin = max(margin, 1)
 	}
 	aside := s.Direction.Left().Scale(margin)
 	return d.lanes.OnCarriageway(p.Add(aside)) && d.lanes.OnCarriageway(p.Sub(aside))

@@ -1,6 +1,7 @@
 package detect
 
 import (
+	"math"
 	"slices"
 
 	"github.com/tilecast/tilecast/internal/source/sensor/lanes"
@@ -22,7 +23,19 @@ const (
 type traffic struct {
 	// speeds holds each strip's 85th percentile of free speeds, or 0.
 	speeds []float64
+	// sides holds each strip's mean of how far to the left its vehicles drive.
+	sides  []float64
 	places []waitPlace
+	// slowExits are the last vehicles that left the view slowly on a fast road.
+	slowExits [16]exit
+	nextExit  int
+	// view holds the cells in which vehicles have been seen on the lanes.
+	view map[cell]bool
+}
+
+type exit struct {
+	at   point
+	time float64
 }
 
 type waitPlace struct {
@@ -35,7 +48,7 @@ func newTraffic(m *lanes.Map) traffic {
 	if m == nil {
 		return traffic{}
 	}
-	return traffic{speeds: make([]float64, m.Strips)}
+	return traffic{speeds: make([]float64, m.Strips), sides: make([]float64, m.Strips), view: map[cell]bool{}}
 }
 
 // sample moves a lane's percentile a step towards a vehicle's speed. A jam does not count.
@@ -45,6 +58,8 @@ func (r *traffic) sample(t *track) {
 	if t.lane == nil || !t.settled() || speed < slowTraffic {
 		return
 	}
+	r.view[cellOf(t.at)] = true
+	r.sides[t.lane.Strip] += (t.lane.Direction.Cross(t.at.Sub(t.lane.Start)) - r.sides[t.lane.Strip]) / 50
 	switch usual := &r.speeds[t.lane.Strip]; {
 	case *usual == 0:
 		*usual = min(speed, t.topSpeed)
@@ -53,6 +68,14 @@ func (r *traffic) sample(t *track) {
 	default:
 		*usual -= step * (1 - percentile)
 	}
+}
+
+// offSide returns how far p is from where a two-way road's traffic drives in the segment's direction.
+func (r *traffic) offSide(s *lanes.Segment, p point) float64 {
+	if !s.Lane.TwoWay {
+		return 0
+	}
+	return math.Abs(s.Direction.Cross(p.Sub(s.Start)) - r.sides[s.Strip])
 }
 
 // fast reports whether a track is on a road where nobody expects to stop.
@@ -66,6 +89,24 @@ func (r *traffic) fast(t *track) bool {
 
 func (r *traffic) motorway(s *lanes.Segment) bool {
 	return s.Lane.Kind == lanes.Motorway || !s.Lane.TwoWay && r.speeds[s.Strip] >= motorwaySpeed
+}
+
+// leaves notes a track that is gone.
+func (r *traffic) leaves(t *track) {
+	if t.lane != nil && !t.stand.active && t.kind() == vehicle && t.slowerThanTraffic() && r.fast(t) {
+		r.slowExits[r.nextExit], r.nextExit = exit{t.at, t.seen}, (r.nextExit+1)%len(r.slowExits)
+	}
+}
+
+func (t *track) slowerThanTraffic() bool { return t.velocity.Length() < fastRoad*2/3 && t.topSpeed > 0 }
+
+// slowedAhead reports whether traffic had slowed where the view ends, just ahead
+// of a standing vehicle. It has then reached a jam that the sensor cannot see.
+func (r *traffic) slowedAhead(t *track) bool {
+	return !r.view[cellOf(t.at.Add(t.direction().Scale(lookAround+gridMetres/2)))] && slices.ContainsFunc(r.slowExits[:], func(e exit) bool {
+		ahead := e.at.Sub(t.at)
+		return e.time > max(t.stand.since-queuedFor, 0) && e.time < t.stand.since+2 && ahead.Length() < 2*lookAround && ahead.Unit().Dot(t.direction()) > cosAlong
+	})
 }
 
 func (r *traffic) waited(at point, now float64) {

@@ -16,7 +16,6 @@ const (
 // course is how a vehicle's way has agreed with the lanes.
 type course struct {
 	last    point
-	started bool
 	against run
 	// The metres that it drove along lanes, against them, and elsewhere.
 	along, opposed, off float64
@@ -24,14 +23,9 @@ type course struct {
 	proper float64
 }
 
-// run is an unbroken stretch against the lanes.
-type run struct {
-	active bool
-	from   point
-	since  float64
-	// doubt is the metres since it was last against a lane.
-	doubt float64
-}
+// run is a stretch against the lanes. Inside a junction it is interrupted
+// wherever another lane happens to go the same way, so that takes back only half.
+type run struct{ metres, since float64 }
 
 // bearing is what the lanes at one place say of a direction.
 type bearing struct {
@@ -60,19 +54,19 @@ func (d *Detector) bearingAt(at, heading point) (b bearing) {
 // checkDirection reports a vehicle that drives against its lane, and follows it.
 func (d *Detector) checkDirection(t *track) {
 	c := &t.course
-	if !c.started || !t.settled() {
-		c.last, c.started = t.at, c.started || t.settled()
+	if !t.settled() {
+		return
 	}
 	known := t.hazard != nil && !t.hazard.over && t.hazard.Kind == WrongWay
-	if !t.settled() || t.stand.active || t.slower(crawlingSpeed) {
+	if t.stand.active || t.slower(crawlingSpeed) || t.heading == (point{}) {
 		if c.last = t.at; t.stand.active && !known {
 			c.against = run{}
-		} else if known && t.settled() { // it has slowed, and still faces the traffic
+		} else if known { // it has slowed, and still faces the traffic
 			d.foundWrongWay(t, t.hazard.Fast, t.hazard.Quality)
 		}
 		return
 	}
-	from, metres := c.last, t.at.Distance(c.last)
+	metres := t.at.Distance(c.last)
 	c.last = t.at
 	b, r := d.bearingAt(t.at, t.heading), &c.against
 	if b.against == nil {
@@ -81,14 +75,13 @@ func (d *Detector) checkDirection(t *track) {
 		} else if c.along += metres; b.along.Role != lanes.Junction {
 			c.proper += metres
 		}
-		if r.doubt += metres; r.doubt > 3 {
-			*r = run{}
-		}
+		r.metres = max(min(r.metres, 2*d.WrongWayMetres)-metres/2, 0)
 		return
 	}
-	if c.opposed, r.doubt = c.opposed+metres, 0; !r.active {
-		*r = run{active: true, from: from, since: d.now}
+	if r.metres == 0 {
+		r.since = d.now
 	}
+	c.opposed, r.metres = c.opposed+metres, r.metres+metres
 	need, quality := d.WrongWayMetres, 5
 	switch {
 	case b.beside && c.proper > need && b.against.Lane.Kind != lanes.Motorway:
@@ -96,7 +89,7 @@ func (d *Detector) checkDirection(t *track) {
 	case b.against.Role == lanes.Junction:
 		need, quality = 2*need, 4
 	}
-	if known || t.at.Distance(r.from) >= need && d.now-r.since >= wrongWayFor && !d.fit.doubts(t) {
+	if known || r.metres >= need && d.now-r.since >= wrongWayFor && !d.fit.doubts(t) {
 		d.foundWrongWay(t, d.traffic.motorway(b.against) || d.traffic.speeds[b.against.Strip] >= fastRoad, quality)
 	}
 }

@@ -157,3 +157,13 @@ func FuzzRead(f *testing.F) {
 		}
 	})
 }
+
+func BenchmarkParse500Objects(b *testing.B) {
+	object := `{"id":1234,"class":"car","x":123.45,"y":-67.89,"vx":12.3,"vy":0.45,"length":4.5,"width":1.8}`
+	message := []byte(`{"time":1774449000.1,"objects":[` + strings.Repeat(object+",", 499) + object + `]}`)
+	for b.Loop() {
+		if _, err := Parse(message); err != nil {
+			b.Fatal(err)
+		}
+	}
+}

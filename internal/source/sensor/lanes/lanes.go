@@ -67,6 +67,8 @@ type Segment struct {
 	// NearJunction marks where people cross a junction's arms. CrossingsMapped
 	// says that the map has a crossing near enough to be the one to use.
 	NearJunction, CrossingsMapped bool
+	// BeforeJunction marks where a vehicle may wait for a gap in the oncoming traffic.
+	BeforeJunction bool
 
 	first, last    bool
 	next, previous []*Segment

@@ -15,6 +15,8 @@ const (
 	nearStop, farStop = 40.0, 150.0
 	// armMetres is how far from a junction its own crossings and signals lie.
 	armMetres = 30.0
+	// turnMetres is how far before a junction the first vehicles wait to turn.
+	turnMetres = 16.0
 	// crossingMetres is how far a walker is expected to go to use a crossing.
 	crossingMetres = 50.0
 )
@@ -60,11 +62,11 @@ func (m *Map) connect() {
 }
 
 // crosses reports whether another lane, of which wanted is true, runs across the segment.
-func (m *Map) crosses(s *Segment, wanted func(*Lane) bool) bool {
+func (m *Map) crosses(s *Segment, wanted func(*Segment) bool) bool {
 	for _, share := range []float64{0.125, 0.375, 0.625, 0.875} {
 		p := s.at(share * s.Length)
 		for _, o := range m.Near(p) {
-			if o.Lane != s.Lane && wanted(o.Lane) && o.Lane.Layer == s.Lane.Layer && math.Abs(o.Direction.Dot(s.Direction)) < cosCrossing && o.Outside(p) <= 0 {
+			if o.Lane != s.Lane && o.Lane.Layer == s.Lane.Layer && math.Abs(o.Direction.Dot(s.Direction)) < cosCrossing && o.Outside(p) <= 0 && wanted(o) {
 				return true
 			}
 		}
@@ -73,24 +75,56 @@ func (m *Map) crosses(s *Segment, wanted func(*Lane) bool) bool {
 }
 
 // meetsOthers is false of a motorway's main lanes, whose crossings are all bridges.
-func meetsOthers(l *Lane) bool { return l.Kind == Road || l.Kind == Motorway && l.Ramp }
+func meetsOthers(s *Segment) bool {
+	return s.Lane.Kind == Road || s.Lane.Kind == Motorway && s.Lane.Ramp
+}
+
+// joinedBy reports whether another segment's lane bends into this one's.
+func (s *Segment) joinedBy(other *Segment) bool {
+	way := func(s *Segment) (list []*Segment) {
+		for metres := 0.0; s != nil && metres < armMetres; metres, s = metres+s.Length, s.straightOn() {
+			list = append(list, s)
+		}
+		return list
+	}
+	own := way(s)
+	for _, shared := range way(other) {
+		if slices.Contains(own, shared) {
+			return s.Direction.Dot(shared.Direction) > other.Direction.Dot(shared.Direction)
+		}
+	}
+	return false
+}
 
 func (m *Map) assignRoles(stops []Point) {
-	var junctions, waits, crossings, driveways []*Segment
+	var junctions, joining, joins, waits, crossings, driveways []*Segment
 	for _, s := range m.Segments {
 		switch {
-		case !meetsOthers(s.Lane):
-		case m.crosses(s, meetsOthers):
+		case !meetsOthers(s):
+		case m.crosses(s, func(o *Segment) bool { return meetsOthers(o) && !s.joinedBy(o) && !o.joinedBy(s) }):
 			junctions = append(junctions, s)
+		case m.crosses(s, func(o *Segment) bool { return meetsOthers(o) && o.joinedBy(s) }):
+			joining = append(joining, s)
+		case m.crosses(s, meetsOthers):
+			joins = append(joins, s)
 		case s.givesWay() || m.endsAtJunction(s):
 			waits = append(waits, s)
-		case m.crosses(s, func(l *Lane) bool { return l.Kind == Crossing }):
+		case m.crosses(s, func(o *Segment) bool { return o.Lane.Kind == Crossing }):
 			crossings = append(crossings, s)
-		case m.crosses(s, func(l *Lane) bool { return l.Kind == Parking }):
+		case m.crosses(s, func(o *Segment) bool { return o.Lane.Kind == Parking }):
 			driveways = append(driveways, s)
 		}
 	}
 	forward, backward := func(s *Segment) []*Segment { return s.next }, func(s *Segment) []*Segment { return s.previous }
+	// A slip road that joins a junction's exit holds nobody up there. A road
+	// that joins elsewhere makes a junction of its own, which may have signals.
+	exits := spread(junctions, nearStop, forward)
+	for _, s := range joins {
+		if _, isExit := exits[s]; !isExit || s.givesWay() {
+			junctions = append(junctions, s)
+		}
+	}
+	junctions = append(junctions, joining...)
 	fromJunction := spread(junctions, farStop, forward)
 	// Who leaves a junction has no signal at its far crossing, nor at the other direction's stop line.
 	leaving := func(s *Segment) bool { d, ok := fromJunction[s]; return ok && d <= armMetres }
@@ -114,6 +148,9 @@ func (m *Map) assignRoles(stops []Point) {
 	}
 	for s := range spread(driveways, 2*segmentMetres, backward) {
 		s.Role = Junction
+	}
+	for s := range spread(junctions, turnMetres, backward) {
+		s.BeforeJunction = true
 	}
 	for _, s := range junctions {
 		s.Role = Junction
