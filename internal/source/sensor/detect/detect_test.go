@@ -60,6 +60,9 @@ func TestRules(t *testing.T) {
 		{"two ids at once", motorway, []actor{car("a", 0, 0, 0, 25, 0, 0), car("b", 15, 1, 0, 40, 1, 0)}, "+stopped 7, -stopped 55"},
 		{"hidden for 12 s", motorway, []actor{car("a", 0, 0, 0, 20, 0, 0), car("b", 32, 0, 0, 40, 0, 0)}, "+stopped 7, -stopped 55"},
 		{"hidden by a truck for 40 s", motorway, []actor{car("a", 0, 0, 0, 20, 0, 0), car("b", 60, 0, 0, 70, 0, 0), {"t", frame.Truck, 14, []float64{18, -12, 0, 61, -12, 0}}}, "+stopped 7, -stopped 85"},
+		{"the next car at a red light does not inherit a hidden one's wait", junction, []actor{
+			car("a", 0, -10, 0, 90, -10, 0), car("b", 88, -30, 0, 100, 20, 0), car("c", 101, -10, 0, 200, -10, 0),
+		}, ""},
 		{"a signal that the map lacks is learnt", street, each(4, func(id string, i float64) actor {
 			return car(id, 60*i, -45, 0, 60*i+4, -3, 0, 60*i+5, 0, 0, 60*i+30, 0, 0, 60*i+36, 60, 0)
 		}), "+stopped 20, -stopped 31, +stopped 80, -stopped 91, +stopped 140, -stopped 151"},

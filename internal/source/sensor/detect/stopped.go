@@ -182,14 +182,22 @@ func (t *track) pass(standing *track, along, aside, now float64) {
 	}
 }
 
-// keepHidden keeps a standing object that is out of sight beside a standing truck or bus.
+// keepHidden keeps a standing object that is out of sight beside a standing
+// truck or bus, and gives up one whose place another vehicle has taken.
 func (d *Detector) keepHidden() {
 	const shadow, tallFrom = 25.0, 3.5
 	for _, t := range d.tracks {
-		if t.inFrame || !t.stand.active || t.unseen < coastFor || t.unseen > d.LongestRed.Seconds() {
+		if t.inFrame || !t.stand.active || t.unseen < 2*reviewEvery || t.unseen > d.LongestRed.Seconds() {
 			continue
 		}
 		for o := range d.nearby.within(t.at, shadow) {
+			offset, forward := t.at.Sub(o.at), o.direction()
+			taken := o.inFrame && o.kind() == vehicle && forward != (point{}) &&
+				math.Abs(forward.Dot(offset)) < o.halfLength()+1 && math.Abs(forward.Cross(offset)) < 1
+			if taken && (t.hazard == nil || t.hazard.over) {
+				t.stand = stand{}
+				break
+			}
 			if o.inFrame && o.stand.active && o.halfLength() >= tallFrom {
 				if t.seen = d.now; t.hazard != nil && t.hazard.holder == t && t.hazard.Kind.still() {
 					t.hazard.confirmed = d.now

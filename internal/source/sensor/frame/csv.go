@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -139,10 +140,20 @@ func (t *table) parse(line string, first bool) (r row, ok bool, err error) {
 	} else if c[date] != "" && strings.Contains(text, ":") && !strings.ContainsAny(text, "-/T") {
 		text = c[date] + " " + text
 	}
-	if r.time, err = parseTime(text, unit); err != nil {
+	if r.time, err = parseTime(ungroup(text, c[x]+c[y]+c[latitude]), unit); err != nil {
 		return r, false, fmt.Errorf("time: %w", err)
 	}
 	return r, true, nil
+}
+
+var grouped = regexp.MustCompile(`^[1-9]\d{0,2}([.,])\d{3}$`)
+
+// ungroup reads 1,500 or 1.500 as 1500 where the row's position has the other decimal mark.
+func ungroup(number, position string) string {
+	if m := grouped.FindStringSubmatch(number); m != nil && strings.ContainsAny(position, ".,") && !strings.Contains(position, m[1]) {
+		return strings.Replace(number, m[1], "", 1)
+	}
+	return number
 }
 
 // readRows calls each for every object until it returns false.

@@ -15,11 +15,10 @@ const firstUnixTime = 1e8
 // parseTime reads a date and time, a time of day, or a number of units. With
 // no unit a small number is seconds, and a Unix time shows its unit by its size.
 func parseTime(s string, unit time.Duration) (time.Time, error) {
-	parse := textfile.ParseDecimal
-	if unit != 0 && unit < time.Second {
-		parse = textfile.ParseNumber // 1,500 ms may well be 1500
+	if digits := strings.TrimRight(s, "munsec"); digits != s && timeUnits[s[len(digits):]] != 0 {
+		s, unit = digits, time.Duration(timeUnits[s[len(digits):]]*1e9)
 	}
-	n, err := parse(s)
+	n, err := textfile.ParseDecimal(s)
 	switch {
 	case err == nil && unit == 0 && n < firstUnixTime:
 		unit = time.Second
