@@ -76,7 +76,7 @@ func TestASubscriberThatStopsReading(t *testing.T) {
 		check(t, err)
 	}
 
-	const events = 400 // about 400 KB in the three trees, which no buffer on the way holds
+	const events = 400 // about 400 KB under the three prefixes, which no buffer on the way holds
 	for n := range events {
 		e.Expect(t, http.StatusCreated, http.MethodPost, "/v1/events", report(fmt.Sprint(n), 0, 600))
 		if got, err := healthy.Take(); err != nil || len(got) != 3 {
