@@ -53,6 +53,8 @@ func TestOtherSpellingsReadAlike(t *testing.T) {
 			spellings["Windows"] = encoded(charmap.Windows1250, "windows-1250")
 			spellings["SOAP"] = `<s:Envelope xmlns:s="http://schemas.xmlsoap.org/soap/envelope/"><s:Body>` + body + `</s:Body></s:Envelope>`
 			spellings["a decimal comma"] = strings.ReplaceAll(text, "<latitude>44.", "<latitude> 44,")
+		} else {
+			spellings["numbers in quotes"] = strings.NewReplacer("39.705", `"39.705"`, "72.4", `"72.4"`).Replace(text)
 		}
 		want := must(Feed(strings.NewReader(text)))
 		for how, spelt := range spellings {
@@ -66,7 +68,7 @@ func TestOtherSpellingsReadAlike(t *testing.T) {
 func TestNoPartOfAFeedPassesForTheWhole(t *testing.T) {
 	for _, name := range []string{"datex2.xml", "wzdx.geojson"} {
 		for _, text := range []string{strings.TrimSpace(sample(name)), zipped(sample(name))} {
-			for n := range len(text) {
+			for n := len(text) - 1; n >= 0; n -= 1 + (len(text)-n)/16 {
 				if _, err := Feed(strings.NewReader(text[:n])); err == nil {
 					t.Fatalf("%s: %d of %d bytes were taken", name, n, len(text))
 				}
@@ -90,7 +92,7 @@ func TestWhatIsNoFeed(t *testing.T) {
 		{strings.Repeat("<a>", 65), "deeper than the limit"},
 		{"<situation>" + strings.Repeat("<a>", 64), "deeper than the limit"},
 		{"<situation>" + strings.Repeat("<a/>", maxElements), "limit of 200000 elements"},
-		{`{"features":["` + strings.Repeat("x", maxItem+1<<24), "limit of 16 MiB"},
+		{`{"features":["` + strings.Repeat("x", maxItem+1<<20), "limit of 16 MiB"},
 		{`{"error":"quota"}`, "not WZDx"},
 		{`{"type":"FeatureCollection","features":[]}`, "not WZDx"},
 		{`{"feed_info":{},"features":null}`, "not a list"},

@@ -190,7 +190,7 @@ func (f *feature) impact() record.Impact {
 		Narrowed: strings.HasPrefix(p.Impact.name(), "some-lanes-closed") || p.Impact.name() == "alternating-one-way",
 	}
 	slices.SortStableFunc(p.Lanes, func(a, b lane) int { return cmp.Compare(a.Order.number(), b.Order.number()) })
-	var ramps bool
+	var ramps, shoulders bool
 	for _, l := range p.Lanes {
 		switch l.Type.name() {
 		case "general", "exit-lane", "entrance-lane":
@@ -199,13 +199,17 @@ func (f *feature) impact() record.Impact {
 			}
 		case "exit-ramp", "entrance-ramp":
 			ramps = true
+		case "shoulder", "parking", "sidewalk", "bike-lane":
+			shoulders = shoulders || l.Status.name() == "closed"
 		}
 	}
 	switch {
 	case impact.Lanes == 0 && ramps: // the line is often the main road's, which stays open
 		impact.Closed, impact.Narrowed = false, false
-	case impact.Lanes > 0 && !impact.Closed: // a closed shoulder alone narrows nothing
-		impact.Narrowed = len(impact.NamedLanes) > 0 || p.Impact.name() == "alternating-one-way"
+	case len(impact.NamedLanes) > 0:
+		impact.Narrowed = true
+	case shoulders: // they alone narrow nothing
+		impact.Narrowed = p.Impact.name() == "alternating-one-way"
 	}
 	if impact.Lanes > maxLanes || !impact.Closed && len(impact.NamedLanes) == impact.Lanes {
 		impact.Lanes, impact.NamedLanes = 0, nil // the list has only the closed lanes
@@ -214,7 +218,7 @@ func (f *feature) impact() record.Impact {
 }
 
 func (f *feature) places() (places []record.Place, err error) {
-	lines := [][][]float64{{nil}}
+	lines := [][][]json.Number{{nil}} // which may be in quotes
 	switch g := f.Geometry; g.Type {
 	case "Point":
 		err = json.Unmarshal(g.Coordinates, &lines[0][0])
@@ -230,12 +234,17 @@ func (f *feature) places() (places []record.Place, err error) {
 		return nil, unusable
 	}
 	for _, pairs := range lines {
-		if len(pairs) == 0 || slices.ContainsFunc(pairs, func(pair []float64) bool { return len(pair) < 2 }) {
+		if len(pairs) == 0 || slices.ContainsFunc(pairs, func(pair []json.Number) bool { return len(pair) < 2 }) {
 			return nil, unusable
 		}
 		line := make([]geo.Position, len(pairs))
 		for i, pair := range pairs {
-			if line[i], err = position(pair[1], pair[0]); err != nil {
+			longitude, eastErr := pair[0].Float64()
+			latitude, northErr := pair[1].Float64()
+			if eastErr != nil || northErr != nil {
+				return nil, unusable
+			}
+			if line[i], err = position(latitude, longitude); err != nil {
 				return nil, err
 			}
 		}
