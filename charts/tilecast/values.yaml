@@ -45,6 +45,16 @@ auth:
 #   extraArgs, resources, nodeSelector, tolerations
 sensors: {}
 
+# Operators' feeds by name, each a `tilecast feed` with a token of its own,
+# feed-NAME. See examples/feeds.yaml. Each takes:
+#   source (a URL), or sourceSecret (a Secret with the key url)
+#   every, region (quadkeys in quotes): as the flags
+#   loginSecret, tokenSecret, headerSecret: Secrets with the keys login
+#     (USER:PASSWORD), token and header (NAME: VALUE), for the publisher
+#   certSecret (tls.crt and tls.key), caSecret (ca.crt): for the publisher's TLS
+#   extraArgs, resources, nodeSelector, tolerations
+feeds: {}
+
 tls:
   # A Secret with tls.crt and tls.key, for *.NAMESPACE.svc and your public names.
   # With it every listener of the four services speaks TLS.

@@ -67,3 +67,8 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations: {summary: "Most vehicles at {{ $labels.pod }} are off its lanes or against them. Check its origin and rotation."}
+      - alert: TilecastFeedDown
+        expr: tilecast_feed_up{EDGE} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.pod }} is not in step with its feed, so its warnings will end."}

@@ -6,6 +6,7 @@
 {{- end -}}
 {{- $tokens := deepCopy .Values.auth.tokens -}}
 {{- range $name, $own := .Values.sensors }}{{ if $own }}{{ $_ := set $tokens (printf "sensor-%s" $name) "sensor" }}{{ end }}{{ end -}}
+{{- range $name, $own := .Values.feeds }}{{ if $own }}{{ $_ := set $tokens (printf "feed-%s" $name) "sensor" }}{{ end }}{{ end -}}
 {{- range $name, $role := $tokens }}{{ if $role -}}
 {{- $key := printf "token-%s" $name -}}
 {{- $_ := set $data $key (get $old $key | default (printf "tc_%s" (randAlphaNum 26) | b64enc)) -}}

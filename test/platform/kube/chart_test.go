@@ -179,12 +179,18 @@ func (r *release) admitted(component string) string {
 
 // wantMetrics checks that the alerts and the dashboard name only metrics that the services have.
 func (n *node) wantMetrics() {
-	// These need a radio, an interchange or a fault. Their names are in the stack's source.
-	source, err := os.ReadFile(testenv.Root(n.t) + "/services/stack/metrics.go")
-	must(n.t, err)
+	// These need a radio, an interchange, a fault, a sensor or a feed. Their names are in the source.
 	rare := map[string]bool{}
-	for _, name := range []string{"radio_up", "channel_busy_ratio", "interchange_connected", "dropped_total"} {
-		rare["tilecast_stack_"+name] = strings.Contains(string(source), `"`+name+`"`)
+	for _, m := range []struct{ prefix, file, names string }{
+		{"tilecast_stack_", "services/stack/metrics.go", "radio_up channel_busy_ratio interchange_connected dropped_total"},
+		{"tilecast_sensor_", "internal/source/sensor/health.go", "last_frame_age_seconds misplaced"},
+		{"tilecast_feed_", "internal/source/feed/status.go", "up"},
+	} {
+		source, err := os.ReadFile(testenv.Root(n.t) + "/" + m.file)
+		must(n.t, err)
+		for name := range strings.FieldsSeq(m.names) {
+			rare[m.prefix+name] = strings.Contains(string(source), `"`+name+`"`)
+		}
 	}
 	var served string
 	for _, p := range n.pods {

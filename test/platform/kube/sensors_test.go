@@ -23,26 +23,13 @@ func TestTheChartRunsSensors(t *testing.T) {
 	values := []string{example(t, "sensors"), "--set-file", "sensors.south.lanes=" + testenv.Root(t) + "/examples/sensor/lanes.geojson",
 		"--set-string", `sensors.south.origin=44.4942\,11.3467`}
 	run(t, helm, append([]string{"lint", "--strict", chart(t)}, values...)...)
-	documents := map[string][]byte{}
-	for document := range strings.SplitSeq(run(t, helm, append([]string{"template", "tilecast", chart(t)}, values...)...), "\n---") {
-		var head struct {
-			Kind     string
-			Metadata struct{ Name string }
-		}
-		must(t, yaml.Unmarshal([]byte(document), &head))
-		documents[head.Kind+"/"+strings.TrimPrefix(head.Metadata.Name, "tilecast-")] = []byte(document)
-	}
 	var north, south apps.Deployment
 	var service core.Service
 	var lanes core.ConfigMap
 	var secret core.Secret
-	for name, into := range map[string]any{
+	documents := decodeChart(t, run(t, helm, append([]string{"template", "tilecast", chart(t)}, values...)...), map[string]any{
 		"Deployment/sensor-north": &north, "Deployment/sensor-south": &south, "Service/sensor-south": &service, "ConfigMap/sensor-south": &lanes, "Secret/auth": &secret,
-	} {
-		if err := yaml.UnmarshalStrict(documents[name], into); err != nil || documents[name] == nil {
-			t.Fatalf("%s: %v", name, err)
-		}
-	}
+	})
 	if args := north.Spec.Template.Spec.Containers[0].Args; !slices.Contains(args, "--rotation=12.5") || documents["Service/sensor-north"] != nil {
 		t.Errorf("north: %q", args)
 	}
@@ -67,4 +54,24 @@ func TestTheChartRunsSensors(t *testing.T) {
 			t.Errorf("%s: want %q, got %v %.300s", values, want, err, output)
 		}
 	}
+}
+
+// decodeChart returns the documents of a rendered chart by KIND/COMPONENT, and decodes the wanted ones.
+func decodeChart(t *testing.T, rendered string, wanted map[string]any) map[string][]byte {
+	t.Helper()
+	documents := map[string][]byte{}
+	for document := range strings.SplitSeq(rendered, "\n---") {
+		var head struct {
+			Kind     string
+			Metadata struct{ Name string }
+		}
+		must(t, yaml.Unmarshal([]byte(document), &head))
+		documents[head.Kind+"/"+strings.TrimPrefix(head.Metadata.Name, "tilecast-")] = []byte(document)
+	}
+	for name, into := range wanted {
+		if err := yaml.UnmarshalStrict(documents[name], into); err != nil || documents[name] == nil {
+			t.Fatalf("%s: %v", name, err)
+		}
+	}
+	return documents
 }
