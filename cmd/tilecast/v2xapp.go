@@ -26,6 +26,7 @@ type v2xappCommand struct {
 	HTTP       string       `default:"127.0.0.1:8080" help:"Address to listen on."`
 	Broker     string       `default:"mqtt://127.0.0.1:1883" help:"The broker: mqtt://, mqtts://, ws:// or wss://HOST:PORT."`
 	Geoservice string       `default:"http://127.0.0.1:8081" help:"The geoservice."`
+	Peers      string       `placeholder:"HOST:PORT" help:"A name that has the address of every replica. While this one is not ready and another is, /trafficz gives 503."`
 	Login      loginFlags   `embed:""`
 	App        appFlags     `embed:""`
 	Service    serviceFlags `embed:""`
@@ -37,6 +38,6 @@ func (c *v2xappCommand) Run(ctx context.Context, log *slog.Logger) (err error) {
 		return err
 	}
 	cfg.HTTP, cfg.TLS, cfg.Broker, cfg.Geoservice, cfg.Log = c.HTTP, c.Service.tls(), c.Broker, c.Geoservice, log
-	cfg.Tokens, cfg.ServicePassword = c.Login.Tokens, c.Login.ServicePassword
+	cfg.Tokens, cfg.ServicePassword, cfg.Peers = c.Login.Tokens, c.Login.ServicePassword, c.Peers
 	return v2xapp.Run(ctx, cfg)
 }

@@ -40,6 +40,8 @@ type Config struct {
 	Basemap, BasemapAttribution string
 	// MQTTWebSocket is where the driver's view reaches the broker. Empty is /mqtt beside the page.
 	MQTTWebSocket string
+	// Peers is a HOST:PORT whose host has the address of every replica, for /trafficz.
+	Peers string
 
 	Settings *settings.Live
 	Clock    clock.Clock
@@ -78,6 +80,10 @@ func Run(ctx context.Context, cfg Config) error {
 	}
 	var err error
 	if a.tokens, err = token.Open(cfg.Tokens, a.log); err != nil {
+		return err
+	}
+	gate, err := newTrafficGate(cfg, a.ready)
+	if err != nil {
 		return err
 	}
 	secure, err := cfg.TLS.Client(a.log)
@@ -123,7 +129,8 @@ func Run(ctx context.Context, cfg Config) error {
 	}
 
 	return web.Host(ctx, web.Config{Addr: cfg.HTTP, TLS: cfg.TLS, Log: a.log, Shared: cfg.Shared}, web.Service{
-		Name: "v2xapp", Handler: a.routes(cfg.Shared == nil), Prefixes: []string{"/"}, Ready: a.ready, Metrics: a.metrics.registry,
+		Name: "v2xapp", Handler: a.routes(cfg.Shared == nil), Prefixes: []string{"/"}, Ready: gate.ready, WantsTraffic: gate.check,
+		Metrics: a.metrics.registry,
 	})
 }
 

@@ -178,10 +178,10 @@ spec:
         - {name: mqtt, containerPort: 1883}
         {{- end }}
       readinessProbe:
-        httpGet: {path: /readyz, port: http, scheme: {{ $scheme }}}
+        httpGet: {path: {{ ternary "/trafficz" "/readyz" (eq $component "v2xapp") }}, port: http, scheme: {{ $scheme }}}
         periodSeconds: 2
         timeoutSeconds: 3
-        # Longer than a failover, which would otherwise take every V2X app out of its Service.
+        # Longer than a failover, so that none takes a pod out of its Service.
         failureThreshold: 4
       livenessProbe:
         httpGet: {path: /healthz, port: http, scheme: {{ $scheme }}}

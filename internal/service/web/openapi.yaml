@@ -497,6 +497,14 @@ paths:
       responses:
         "200": {$ref: "#/components/responses/Text"}
         "503": {$ref: "#/components/responses/Retry"}
+  /trafficz:
+    get:
+      tags: [v2xapp]
+      operationId: getTrafficWish
+      summary: For a load balancer. 503 only while this replica is not ready and is new, or another is ready.
+      responses:
+        "200": {$ref: "#/components/responses/Text"}
+        "503": {$ref: "#/components/responses/Retry"}
   /metrics:
     get:
       tags: [all]

@@ -52,6 +52,8 @@ type Service struct {
 	Prefixes []string
 	// Ready says why a warning would not get through. Nil means that it always would.
 	Ready func(context.Context) error
+	// WantsTraffic, where set, says why callers should go to another replica. It serves /trafficz.
+	WantsTraffic func(context.Context) error
 	// Metrics, where set, join the server's.
 	Metrics prometheus.Gatherer
 }
@@ -184,7 +186,9 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case path == "/healthz":
 		_, _ = w.Write([]byte("ok\n"))
 	case path == "/readyz":
-		s.ready(w, r)
+		s.check(w, r, func(service Service) func(context.Context) error { return service.Ready })
+	case path == "/trafficz":
+		s.check(w, r, func(service Service) func(context.Context) error { return service.WantsTraffic })
 	case s.mutual && len(r.TLS.VerifiedChains) == 0:
 		WriteProblem(w, http.StatusUnauthorized, "this service needs a TLS client certificate")
 	case path == "/metrics":
@@ -206,13 +210,14 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func (s *Server) ready(w http.ResponseWriter, r *http.Request) {
+// check answers a probe with what one of each service's checks says.
+func (s *Server) check(w http.ResponseWriter, r *http.Request, of func(Service) func(context.Context) error) {
 	var errs []error
 	for _, service := range s.services {
-		if service.Ready == nil {
+		if of(service) == nil {
 			continue
 		}
-		if err := service.Ready(r.Context()); err != nil {
+		if err := of(service)(r.Context()); err != nil {
 			errs = append(errs, fmt.Errorf("%s: %w", service.Name, err))
 		}
 	}
