@@ -123,7 +123,7 @@ func TestWorksArePlannedStartAndAreCancelled(t *testing.T) {
 func TestADirectionPicksTheCarriagewayAndAZoneMovesWithItsHazard(t *testing.T) {
 	e := startEdge(t, withTown(t))
 	b := open(t, e.Site, "/", 390, 780)
-	b.clickMotorway(-40)
+	b.clickMotorway(100)
 	b.click(`#directions [aria-label="Westbound"]`)
 	b.click(`#common-causes [value="14"]`)
 	b.sees("#directions label:has(:checked)", "Westbound")

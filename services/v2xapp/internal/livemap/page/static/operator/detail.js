@@ -59,7 +59,8 @@ export class Detail {
   /** @type {Hazard | undefined} The revision whose timeline and traces were asked for. */
   #read;
   #readAt = 0;
-  #busy = false;
+  /** @type {Set<string>} The keys of the hazards that are being ended. */
+  #ending = new Set();
   #parts;
 
   /** @param {Parts} parts */
@@ -85,7 +86,7 @@ export class Detail {
     if (!old) return;
     const hazard = old.state === "past" ? old : this.#parts.hazards.find(old.key);
     if (!hazard) {
-      if (this.#busy) return;
+      if (this.#ending.has(old.key)) return;
       this.#parts.close();
       this.#parts.toast(`${causeName(old.cause)} has ended`);
       return;
@@ -172,9 +173,10 @@ export class Detail {
    * @param {string} [suppress]
    */
   async #end({ key, cause, report }, outcome, suppress) {
-    if (!report) return;
+    if (!report || this.#ending.has(key)) return;
     const { hazards, toast, close } = this.#parts;
-    [this.#busy, byId("detail").ariaBusy] = [true, "true"];
+    this.#ending.add(key);
+    byId("detail").ariaBusy = "true";
     try {
       const receipt = await (await cancelEvent(report, suppress)).json();
       if (this.hazard?.key === key) close();
@@ -183,7 +185,8 @@ export class Detail {
     } catch (error) {
       toast(`Not confirmed: ${explain(error)}`);
     } finally {
-      [this.#busy, byId("detail").ariaBusy] = [false, "false"];
+      this.#ending.delete(key);
+      byId("detail").ariaBusy = "false";
     }
   }
 }

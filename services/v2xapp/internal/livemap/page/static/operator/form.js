@@ -93,7 +93,8 @@ export class Form {
     [this.placement, this.hazard, this.outline, this.traces, this.#previewed] = [placement, hazard, undefined, [], ""];
     for (const field of [this.#cause, this.#direction, this.#lanes, this.#schedule]) field.fill(report);
     setText(byId("form-title"), hazard ? `Change: ${causeName(hazard.cause)}` : "Report a hazard");
-    setText(byId("form-error"), "");
+    for (const id of ["form-error", "preview", "place-warning", "road-name"]) setText(byId(id), "");
+    byId("directions").hidden = true;
     reach.replaceChildren(...RELEVANCE_METRES.map((metres, i) => new Option(i < 7 ? length(metres) : "over 10 km", String(i))));
     reach.value = String(report?.relevanceDistance ?? DEFAULT_REACH);
     const [area, radius] = [placement.ownArea, RELEVANCE_METRES[Number(reach.value)]];
@@ -131,6 +132,9 @@ export class Form {
     const { placement } = this;
     setText(byId("instruction"), placement?.instruction ?? "");
     if (!placement) return;
+    this.#schedule.show();
+    setText(byId("submit"), this.#schedule.planned ? "Save the plan" : this.hazard && !this.#hasEnded() ? "Send update" : "Warn vehicles");
+    if (placement.pending) return;
     const { shape, road, stops, warning, complete } = placement;
     /** @type {HTMLInputElement} */ (byId(`shape-${shape}`).firstElementChild).checked = true;
     const stretch = placement.legs.length > 0 && length(lengthOf(placement.line));
@@ -140,9 +144,7 @@ export class Form {
     byId("lane-fields").hidden = shape === "area";
     reach.disabled = shape === "area";
     this.#direction.show(placement, this.cause);
-    this.#schedule.show();
     byId("submit", HTMLButtonElement).disabled = !complete;
-    setText(byId("submit"), this.#schedule.planned ? "Save the plan" : this.hazard && !this.#hasEnded() ? "Send update" : "Warn vehicles");
     this.#preview(placement);
   }
 

@@ -35,6 +35,8 @@ export class Placement {
   warning = "";
   /** Whether it differs from the event that was opened. */
   moved = true;
+  /** Whether the road map has yet to answer. */
+  pending = false;
   /** Resolves once the road map has answered for all that was done. */
   settled = Promise.resolve();
   /** @type {Position | undefined} The position of an area's event, until its corners are changed. */
@@ -185,7 +187,11 @@ export class Placement {
 
   /** @param {() => Promise<void>} step Runs after those before it, since a click can come before the road map's answer to the last. */
   #then(step) {
-    this.settled = this.settled.then(step).catch(reportError).then(this.#changed);
+    const settled = this.settled.then(step).catch(reportError).then(() => {
+      this.pending = this.settled !== settled;
+      this.#changed();
+    });
+    [this.settled, this.pending] = [settled, true];
   }
 
   /**
