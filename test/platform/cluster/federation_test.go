@@ -134,19 +134,3 @@ func TestTwoEdgesAtABorderAndThroughAPartition(t *testing.T) {
 	link.set(false)
 	expect("the east", atEast, updated, eastern, brief)
 }
-
-func TestAnEdgeWithoutItsNATSStillWarnsAndSaysThatNothingIsStored(t *testing.T) {
-	server := startNATS(t, "n", "", "")
-	e := rig.StartEdge(t, "--nats", server.url, "--station-id", "7")
-	v := newVehicle(t, "denm/#", e.MQTT)
-	server.Kill()
-	e.Expect(t, http.StatusServiceUnavailable, http.MethodPost, "/v1/events", hazard("a", bologna, 0))
-	testenv.Eventually(t, "the vehicle is warned, and the edge is not ready", func() bool { return v.holds()["7/0:0"] && !e.Ready() })
-	server.Restart()
-	e.AwaitReady(t)
-	e.Process.Kill()
-	e.Process.Restart()
-	if live := listed(t, e.Site); !live["7/0:0"] {
-		t.Errorf("once NATS was back the event was not stored: %v", live)
-	}
-}

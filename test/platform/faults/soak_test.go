@@ -25,7 +25,7 @@ func TestSoak(t *testing.T) {
 	const samples = 80
 	// A series may grow by a fifth, and by its slack.
 	slack := map[string]float64{"process_resident_memory_bytes": 2 << 20, "go_goroutines": 8, "process_open_fds": 8}
-	s := rig.StartServices(t, nil)
+	s := rig.StartServices(t, map[string][]string{"stack": {"--history-mb", "1"}}) // which it fills in the first quarter
 	l := startLoad(t, s.Site, s.MQTT, 5, 20, 100*time.Millisecond, 30)
 
 	type key struct{ service, metric string }

@@ -92,6 +92,9 @@ type lanes struct {
 	Hazard *its.LanePosition `json:"hazard,omitempty"`
 }
 
+// trafficDirections are the names of release 1, which reports use too.
+var trafficDirections = [4]string{"allTrafficDirections", "upstreamTraffic", "downstreamTraffic", "oppositeTraffic"}
+
 func timeText(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
 
 func points(line []geo.Position) []point {
@@ -135,7 +138,7 @@ func newFeature(m *its.DENM, g *pb.Geocast) feature {
 		}
 	}
 	if direction, ok := management.TrafficDirection.Get(); ok {
-		p.TrafficDirection = direction.String()
+		p.TrafficDirection = trafficDirections[direction%4]
 	}
 	if situation, ok := m.Denm.Situation.Get(); ok {
 		cause, subCause := situation.EventType.Codes()
