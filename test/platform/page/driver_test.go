@@ -71,6 +71,28 @@ func TestDriverIsWarnedOverWebSocket(t *testing.T) {
 	b.sees("#headline", "No connection")
 }
 
+func TestDriverIsAlertedByTheRoadAndSeesTheZonesRules(t *testing.T) {
+	e := startEdge(t)
+	b := open(t, e.Site, "/drive?at=44.5,11.32&heading=90&speed=0", 320, 568)
+	e.Expect(t, 201, "POST", "/v1/events", hazard("oncoming", 90, 150, `"cause":"accident","heading":270`))
+	b.sees("#others", "Accident150 m away")
+	b.sees("#headline", "No hazards reported ahead")
+
+	from, to := geo.Destination(start, 270, 1500), geo.Destination(start, 90, 1500)
+	e.Expect(t, 201, "POST", "/v1/events", hazard("works", 270, 1500, fmt.Sprintf(`"cause":"roadworks","speedLimit":60,"lanes":{"count":3,"closed":[3]},
+		"zone":{"type":"LineString","coordinates":[[%v,%v],[%v,%v]]}`, from.Longitude, from.Latitude, to.Longitude, to.Latitude)))
+	b.sees("[data-level=within]", "Roadworks")
+	b.sees("#limit", "60")
+	if got := evaluate[string](b, `[...document.querySelectorAll("#lanes:not([hidden]) span")].map(lane => lane.className).join()`); got != "open,open,closed" {
+		t.Errorf("the lanes are %q", got)
+	}
+	if !evaluate[bool](b, `(root => root.scrollWidth <= innerWidth && root.scrollHeight <= innerHeight)(document.documentElement)`) {
+		t.Error("the view does not fit a small phone")
+	}
+	e.Expect(t, 200, "DELETE", "/v1/events/works", "")
+	b.sees("#headline", "No hazards reported ahead")
+}
+
 func TestDriverByTheBrowsersPositionAndASeparateBroker(t *testing.T) {
 	embedLibraries(t)
 	brokerHTTP := testenv.FreeAddr(t)
