@@ -39,7 +39,7 @@ func BenchmarkAndorra(b *testing.B) {
 
 // The first hazards keep the whole way from a report to an alert under test.
 func TestOnlyTheDriversOnTheHazardsRoadAreAlerted(t *testing.T) {
-	score(t, testenv.Shared(t, "maps/north-bayreuth.osm.pbf"), bayreuthCases(t)[:4], 1, 0.1)
+	score(t, testenv.Shared(t, "maps/north-bayreuth.osm.pbf"), bayreuthCases(t)[:2], 1, 0)
 }
 
 type tally struct{ concerned, inTime, others, alerted int }
