@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/tilecast/tilecast/pkg/geo"
+	"github.com/tilecast/tilecast/pkg/its"
 	"github.com/tilecast/tilecast/pkg/obu"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 )
@@ -56,7 +57,8 @@ type witness [cancellation + 1]struct {
 	present bool      // in the area when it was reported
 	heard   time.Time
 	times   int
-	tile    quadkey.Tile // of the topic it came on; the world for the radio
+	stamp   its.TimestampIts // of the last DENM
+	tile    quadkey.Tile     // of the topic it came on; the world for the radio
 }
 
 func newJudge() *judge { return &judge{hazards: map[obu.ActionID]*hazard{}} }
@@ -148,6 +150,13 @@ func (j *judge) heard(v *vehicle, warning obu.Warning) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	w := &j.hazard(warning.ActionID, warning.Time).witness(v)[number]
+	if m := warning.DENM; m != nil {
+		// The edge itself updates a warning that left without its traces.
+		last := w.stamp
+		if w.stamp = m.Denm.Management.ReferenceTime; w.times > 0 && w.stamp > last {
+			return
+		}
+	}
 	if w.times++; w.times == 1 {
 		w.heard = warning.Time
 		w.tile, _ = quadkey.ParseTopic(warning.Topic)

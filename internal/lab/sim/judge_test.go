@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/tilecast/tilecast/pkg/geo"
+	"github.com/tilecast/tilecast/pkg/its"
 	"github.com/tilecast/tilecast/pkg/obu"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 )
@@ -62,6 +63,19 @@ func TestJudge(t *testing.T) {
 		if got := j.latency(); got.Samples != c.want.Delivered || got.Samples > 0 && got.Max != 1 {
 			t.Errorf("%s: %+v", name, got)
 		}
+	}
+}
+
+func TestAnUpdateWithTracesIsNoRepetition(t *testing.T) {
+	j, v, id := newJudge(), &vehicle{}, obu.ActionID{StationID: 1}
+	j.reported(id, revision{unsure, geo.NewCircle(Bologna, 200), time.Now()}, []*vehicle{v})
+	for _, stamp := range []its.TimestampIts{1, 2, 2} {
+		m := new(its.DENM)
+		m.Denm.Management.ReferenceTime = stamp
+		j.heard(v, obu.Warning{ActionID: id, Quality: unsure, DENM: m})
+	}
+	if got := j.score(); got != (Score{Reports: 1, Due: 1, Delivered: 1, Repeated: 1}) {
+		t.Errorf("%+v", got)
 	}
 }
 
