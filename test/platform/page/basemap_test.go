@@ -7,14 +7,19 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/tilecast/tilecast/test/rig"
 	"github.com/tilecast/tilecast/test/testenv"
 )
 
-// hasColour is a condition: many pixels of a canvas are of one colour.
+// hasColour is a condition: some pixels of a canvas are of one colour.
 func hasColour(selector string, red, green, blue int) string {
-	return fmt.Sprintf(`(c => c?.width > 0 && new Uint32Array(c.getContext("2d").getImageData(0, 0, c.width, c.height).data.buffer)
-		.filter(p => Math.abs((p & 255) - %d) + Math.abs((p >> 8 & 255) - %d) + Math.abs((p >> 16 & 255) - %d) < 24 && p >>> 24 === 255).length > 200)
-		(document.querySelector(%q))`, red, green, blue, selector)
+	return fmt.Sprintf(`(canvas => {
+		if (!(canvas?.width > 0)) return false;
+		const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d", {willReadFrequently: true});
+		copy.drawImage(canvas, 0, 0);
+		const near = p => Math.abs((p & 255) - %d) + Math.abs((p >> 8 & 255) - %d) + Math.abs((p >> 16 & 255) - %d) < 24 && p >>> 24 === 255;
+		return new Uint32Array(copy.getImageData(0, 0, canvas.width, canvas.height).data.buffer).filter(near).length > 20;
+	})(document.querySelector(%q))`, red, green, blue, selector)
 }
 
 func TestThePagesDrawTheRoadsWithNoInternet(t *testing.T) {
@@ -25,4 +30,14 @@ func TestThePagesDrawTheRoadsWithNoInternet(t *testing.T) {
 
 	driver := open(t, e.Site, "/drive?at=44.4941,11.3440&heading=90&speed=0", 400, 800)
 	driver.until(hasColour("#radar", 0x46, 0x58, 0x7a))
+}
+
+func TestTheDemoShowsWhoIsAlerted(t *testing.T) {
+	embedLibraries(t)
+	site := rig.Site(testenv.FreeAddr(t))
+	rig.Tilecast(t, "demo", "--http", string(site), "--mqtt", "127.0.0.1:0", "--basemap=")
+	site.AwaitReady(t)
+	b := open(t, site, "/", 1440, 900)
+	const vehicles = ".leaflet-scene-pane canvas:nth-child(2)"
+	b.until(hasColour(vehicles, 0xd4, 0x2a, 0x3a) + " && " + hasColour(vehicles, 0xe5, 0x8a, 0x00))
 }

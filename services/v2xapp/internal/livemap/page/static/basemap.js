@@ -157,7 +157,7 @@ function drawTile(pen, strokes, colours, side, pixelsPerMetre) {
       pen.lineCap = edge && layer !== 0 ? "butt" : "round";
       for (const { path, metres, major } of strokes.filter((stroke) => stroke.layer === layer)) {
         const pixels = Math.max(metres * pixelsPerMetre, metres / 3.5);
-        pen.lineWidth = (pixels + (edge ? (layer > 0 ? 4 : 1.5) : 0)) / side;
+        pen.lineWidth = (pixels + (edge ? (layer > 0 && pixelsPerMetre > 0.25 ? 4 : 1.5) : 0)) / side;
         pen.strokeStyle = edge ? colours.edge : layer < 0 ? colours.tunnel : major ? colours.major : colours.minor;
         pen.stroke(path);
       }

@@ -214,12 +214,14 @@ follow(
     warning(notice) {
       log.add(notice, hazards.live.get(notice.key));
       hazards.hear(notice);
+      traffic.alerts.hear(notice.packet.message);
       heard();
     },
   },
   () => {
     outage = "";
     hazards.restart();
+    traffic.alerts.restart();
     showUser();
   },
   (error) => {

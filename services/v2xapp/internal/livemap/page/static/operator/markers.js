@@ -4,7 +4,7 @@ import { causeName, drawSign } from "../causes.js";
 import { blankCanvas, fontFamily } from "../dom.js";
 import { RADIAN } from "../geo.js";
 import { COLOURS as COLOURS_BY_STATE } from "./ground.js";
-import { ROADSIDE_UNIT } from "./traffic.js";
+import { ALERTED, ROADSIDE_UNIT } from "./traffic.js";
 
 /** @import { Point } from "../geo.js" */
 /** @import { Hazard } from "./hazard.js" */
@@ -12,7 +12,7 @@ import { ROADSIDE_UNIT } from "./traffic.js";
 /** @import { View } from "./view.js" */
 
 /** By a vehicle's state. */
-const COLOURS = ["#51627f", "#e58a00", "#d42a3a"];
+const COLOURS = ["#51627f", "#5b8def", "#e58a00", "#d42a3a"];
 const HEADINGS = 36;
 const [MAX_LABELS, MAX_SIGNS] = [30, 80];
 export const SIGN_SIZE = 34;
@@ -52,7 +52,7 @@ export function drawVehicles(pen, view, traffic, progress) {
   const cell = Math.round(Math.min(Math.max(3 * view.zoom - 27 - crowded, 9), 24) * devicePixelRatio);
   const size = cell / devicePixelRatio;
   prepareAtlas(cell);
-  for (const { type, from, to, heading, state } of traffic.vehicles.values()) {
+  for (const { type, from, to, heading, alerted, state } of traffic.vehicles.values()) {
     const x = view.x(from.x + progress * (to.x - from.x));
     const y = view.y(from.y + progress * (to.y - from.y));
     if (!view.shows(x, y, size)) continue;
@@ -61,7 +61,7 @@ export function drawVehicles(pen, view, traffic, progress) {
       continue;
     }
     const column = heading < 0 ? HEADINGS : Math.round((heading * HEADINGS) / 360) % HEADINGS;
-    pen.drawImage(atlas.canvas, column * cell, state * cell, cell, cell, x - size / 2, y - size / 2, size, size);
+    pen.drawImage(atlas.canvas, column * cell, (alerted ? ALERTED : state) * cell, cell, cell, x - size / 2, y - size / 2, size, size);
   }
 }
 

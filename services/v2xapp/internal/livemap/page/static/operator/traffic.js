@@ -1,12 +1,13 @@
 // The stations of the local dynamic map, and which of them are warned.
 
 import { project, quadkey, tileAt } from "../geo.js";
+import { Alerts } from "./alerts.js";
 import { contains } from "./area.js";
 
 /** @import { Point } from "../geo.js" */
 /** @import { Hazard } from "./hazard.js" */
 
-export const [CLEAR, WARNED, INSIDE] = [0, 1, 2];
+export const [CLEAR, WARNED, INSIDE, ALERTED] = [0, 1, 2, 3];
 export const ROADSIDE_UNIT = 15;
 /** A vehicle glides to each new position until the next is due, in milliseconds. */
 export const GLIDE = 1000;
@@ -18,6 +19,7 @@ export const GLIDE = 1000;
  * @property {Point} to
  * @property {number} heading Negative where unavailable.
  * @property {boolean} radio
+ * @property {boolean} alerted By the driver's rule.
  * @property {number} state CLEAR, WARNED or INSIDE.
  */
 
@@ -32,12 +34,13 @@ export class Traffic {
   tracks = new Map();
   /** @type {import("../objects.js").Perceived[]} */
   objects = [];
+  alerts = new Alerts();
   movedAt = 0;
   warned = 0;
 
   /** @param {number[][]} rows Each id, type, latitude, longitude, heading, speed, and 1 if heard by radio. */
   move(rows) {
-    const [last, share] = [this.vehicles, this.progress()];
+    const [last, share, alerted] = [this.vehicles, this.progress(), this.alerts.move(rows.filter(([, type]) => type !== ROADSIDE_UNIT))];
     [this.vehicles, this.movedAt] = [new Map(), performance.now()];
     for (const [id, type, latitude, longitude, heading, , radio] of rows) {
       const [to, old] = [project({ latitude, longitude }), last.get(id)];
@@ -47,7 +50,7 @@ export class Traffic {
         const cell = Math.floor(to.x / TRACK_CELL) / TRACK_CELL + Math.floor(to.y / TRACK_CELL);
         if (this.tracks.size < MAX_TRACKS && !this.tracks.has(cell)) this.tracks.set(cell, [old.to, to]);
       }
-      this.vehicles.set(id, { type, from, to, heading, radio: radio === 1, state: CLEAR });
+      this.vehicles.set(id, { type, from, to, heading, radio: radio === 1, alerted: alerted.has(id), state: CLEAR });
     }
   }
 
