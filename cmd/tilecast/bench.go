@@ -16,7 +16,7 @@ func init() {
 }
 
 type benchCommand struct {
-	Rows   []string `arg:"" optional:"" name:"row" help:"Rows to run; all by default: crowd-2000, crowd-10000, spread, one, one-paused, local, tile-change, urgent, durable, memory, start."`
+	Rows   []string `arg:"" optional:"" name:"row" help:"Rows to run; all by default: crowd-2000, crowd-10000, spread, one, one-paused, local, tile-change, urgent, objects, durable, memory, start."`
 	Scale  float64  `default:"1" help:"Multiplies the numbers of vehicles and of other events."`
 	Effort float64  `default:"1" help:"Multiplies the number of reports."`
 	Dir    string   `placeholder:"DIR" help:"Where the edges keep their data, if not in the temporary folder. It should be on a real disk."`

@@ -44,6 +44,7 @@ var rows = []row{
 	{"local", (*trial).local},
 	{"tile-change", (*trial).tileChange},
 	{"urgent", (*trial).urgent},
+	{"objects", (*trial).objects},
 	{"durable", (*trial).durable},
 	{"memory", (*trial).memory},
 	{"start", (*trial).start},

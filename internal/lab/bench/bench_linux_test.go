@@ -49,6 +49,9 @@ func TestEveryRow(t *testing.T) {
 		if want, ok := want[row.Name]; ok && !slices.Equal(checked, want) {
 			t.Errorf("%s checked %v deliveries, want %v", row.Name, checked, want)
 		}
+		if row.Name == "objects" && (slices.Contains(checked, 0) || row.Figures[0].Samples != 60) {
+			t.Errorf("objects: %+v", row.Figures)
+		}
 		if row.Name == "tile-change" && checked[0] == 0 {
 			t.Error("no vehicle that changed tile met a live warning")
 		}

@@ -1,7 +1,9 @@
 package bench
 
 import (
+	"bytes"
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -19,6 +21,8 @@ import (
 	mochi "github.com/mochi-mqtt/server/v2"
 	"github.com/mochi-mqtt/server/v2/listeners"
 	"github.com/mochi-mqtt/server/v2/packets"
+
+	"github.com/tilecast/tilecast/internal/wire/topic"
 )
 
 // RunPart plays one of the processes that Run starts, until ctx ends.
@@ -28,6 +32,8 @@ func RunPart(ctx context.Context, name string, args []string) error {
 		switch {
 		case name == "load":
 			ended <- serveLoad(os.Stdin, os.Stdout)
+		case name == "frames":
+			ended <- serveFrames(os.Stdin, os.Stdout)
 		case name == "floor" && len(args) == 1:
 			ended <- serveFloor(args[0])
 		case name == "mochi" && len(args) == 1:
@@ -72,19 +78,20 @@ func (*allowAll) OnConnectAuthenticate(*mochi.Client, packets.Packet) bool { ret
 func (*allowAll) OnACLCheck(*mochi.Client, string, bool) bool { return true }
 
 // serveFloor does the least that any broker must: it writes each PUBLISH, as
-// it came, to every socket that has subscribed to anything.
+// it came, to every socket that has subscribed to anything. Only the topics of objects,
+// of which each has its own vehicles, are told apart.
 func serveFloor(address string) error {
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
 		return err
 	}
-	var crowd bareCrowd
+	var crowds bareCrowds
 	for {
 		conn, err := listener.Accept()
 		if err != nil {
 			return err
 		}
-		go crowd.serve(newLink(conn))
+		go crowds.serve(newLink(conn))
 	}
 }
 
@@ -94,7 +101,21 @@ type bareCrowd struct {
 	fds   []int
 }
 
-func (c *bareCrowd) serve(l *link) {
+type bareCrowds struct {
+	warned  bareCrowd
+	byTopic sync.Map
+}
+
+// of returns the crowd for the topic that b starts with.
+func (all *bareCrowds) of(b []byte) *bareCrowd {
+	if len(b) < 2 || !bytes.HasPrefix(b[2:], []byte(topic.CPMRoot)) {
+		return &all.warned
+	}
+	c, _ := all.byTopic.LoadOrStore(string(b[2:min(2+int(binary.BigEndian.Uint16(b)), len(b))]), new(bareCrowd))
+	return c.(*bareCrowd)
+}
+
+func (all *bareCrowds) serve(l *link) {
 	for {
 		kind, body, err := l.readPacket()
 		switch {
@@ -105,9 +126,10 @@ func (c *bareCrowd) serve(l *link) {
 		case kind == pingreq:
 			_, _ = l.Write([]byte{pingresp, 0})
 		case kind == publish:
-			c.write(appendPacket(nil, kind, body))
-		case kind == subscribe:
+			all.of(body).write(appendPacket(nil, kind, body))
+		case kind == subscribe && len(body) > 2:
 			if fd, err := descriptor(l.Conn); err == nil {
+				c := all.of(body[2:])
 				c.mu.Lock()
 				c.conns, c.fds = append(c.conns, l.Conn), append(c.fds, fd)
 				c.mu.Unlock()
@@ -151,7 +173,7 @@ func descriptor(conn net.Conn) (fd int, err error) {
 
 // serveHops is a warning's way with no work on it: a gin handler asks another,
 // if told to, and publishes to a subscriber, which publishes to the vehicle.
-func serveHops(address, broker, topic, payloadFile string, ask bool) error {
+func serveHops(address, broker, tile, payloadFile string, ask bool) error {
 	payload, err := os.ReadFile(payloadFile)
 	if err != nil {
 		return err
@@ -164,7 +186,7 @@ func serveHops(address, broker, topic, payloadFile string, ask bool) error {
 			return token.Error()
 		}
 	}
-	relay := stack.Subscribe("stack/data", 0, func(paho.Client, paho.Message) { stack.Publish(topic, 0, false, payload) })
+	relay := stack.Subscribe("stack/data", 0, func(paho.Client, paho.Message) { stack.Publish(tile, 0, false, payload) })
 	if relay.Wait(); relay.Error() != nil {
 		return relay.Error()
 	}
