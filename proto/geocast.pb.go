@@ -623,7 +623,10 @@ type PerceptionSegment struct {
 	// For "cpm/<tile>": the whole GeoNetworking packet.
 	Geonetworking []byte `protobuf:"bytes,1,opt,name=geonetworking,proto3" json:"geonetworking,omitempty"`
 	// For "json/cpm/<tile>": the CPM as JSON.
-	Json          []byte `protobuf:"bytes,2,opt,name=json,proto3" json:"json,omitempty"`
+	Json []byte `protobuf:"bytes,2,opt,name=json,proto3" json:"json,omitempty"`
+	// In place of json, which is twenty times as long: the bare CPM, which the broker
+	// turns into JER only if somebody is subscribed.
+	Uper          []byte `protobuf:"bytes,3,opt,name=uper,proto3" json:"uper,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -668,6 +671,13 @@ func (x *PerceptionSegment) GetGeonetworking() []byte {
 func (x *PerceptionSegment) GetJson() []byte {
 	if x != nil {
 		return x.Json
+	}
+	return nil
+}
+
+func (x *PerceptionSegment) GetUper() []byte {
+	if x != nil {
+		return x.Uper
 	}
 	return nil
 }
@@ -1000,10 +1010,11 @@ const file_geocast_proto_rawDesc = "" +
 	"\x05tiles\x18\x03 \x03(\tR\x05tiles\x127\n" +
 	"\bsegments\x18\x04 \x03(\v2\x1b.tilecast.PerceptionSegmentR\bsegments\x12\x1a\n" +
 	"\blifetime\x18\x05 \x01(\rR\blifetime\x12\x12\n" +
-	"\x04zoom\x18\x06 \x01(\rR\x04zoom\"M\n" +
+	"\x04zoom\x18\x06 \x01(\rR\x04zoom\"a\n" +
 	"\x11PerceptionSegment\x12$\n" +
 	"\rgeonetworking\x18\x01 \x01(\fR\rgeonetworking\x12\x12\n" +
-	"\x04json\x18\x02 \x01(\fR\x04json\"r\n" +
+	"\x04json\x18\x02 \x01(\fR\x04json\x12\x12\n" +
+	"\x04uper\x18\x03 \x01(\fR\x04uper\"r\n" +
 	"\bPayloads\x12$\n" +
 	"\rgeonetworking\x18\x01 \x01(\fR\rgeonetworking\x12\x12\n" +
 	"\x04uper\x18\x02 \x01(\fR\x04uper\x12\x12\n" +

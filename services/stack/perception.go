@@ -104,8 +104,14 @@ func frameOf(f *pb.ObjectFrame) *cp.Frame {
 }
 
 func (p *perception) take(f *cp.Frame) (pb.Ack_Outcome, error) {
-	if err := errors.Join(f.Validate(), f.CheckAge(p.leader.Clock.Now())); err != nil {
+	if err := f.Validate(); err != nil {
 		p.leader.metrics.drop("invalid_frame")
+		return pb.Ack_INVALID, err
+	}
+	if err := f.CheckAge(p.leader.Clock.Now()); err != nil {
+		if p.leader.metrics.drop("stale_frame"); !f.SensorTime.Present {
+			return pb.Ack_UNAVAILABLE, errors.New("the frame reached the stack too late, or the clocks of the V2X app and the stack differ")
+		}
 		return pb.Ack_INVALID, err
 	}
 	p.mu.Lock()
@@ -118,8 +124,8 @@ func (p *perception) take(f *cp.Frame) (pb.Ack_Outcome, error) {
 	return pb.Ack_UNAVAILABLE, p.sendDue()
 }
 
-// sendDue sends what is due by network and then by radio. Its error is the network's.
-// The caller holds mu.
+// sendDue sends what is due by network and then by radio, and puts it in the LDM. Its
+// error is the network's. The caller holds mu.
 func (p *perception) sendDue() (err error) {
 	l, now := p.leader, clock.Monotonic(p.leader.Clock)
 	if l.ctx.Err() != nil {
@@ -130,13 +136,20 @@ func (p *perception) sendDue() (err error) {
 		err = errors.Join(err, p.publishOwn(batch))
 	}
 	if l.link != nil {
-		batches, radioWait, radioWaiting := p.service.Generate(cp.Radio, now, l.station.Congestion().Interval)
-		for _, batch := range batches {
+		forRadio, radioWait, radioWaiting := p.service.Generate(cp.Radio, now, l.station.Congestion().Interval)
+		for _, batch := range forRadio {
 			for i := range batch.CPMs {
 				_ = l.station.Send(p.request(batch, i)) // the router counts a refusal
 			}
 		}
 		wait, waiting = min(wait, radioWait), waiting || radioWaiting
+	}
+	for _, batch := range batches {
+		for _, uper := range batch.CPMs {
+			if p.message.Decode(uper) == nil {
+				l.station.LDM.Objects.Add(&p.message, ldm.Origin{Own: true})
+			}
+		}
 	}
 	if waiting {
 		p.next.set(l.Clock, now+wait, func() {
@@ -166,20 +179,9 @@ func (p *perception) publishOwn(batch cp.Batch) error {
 		if err != nil { // the router has counted why
 			return fmt.Errorf("the objects were not sent: %w", err)
 		}
-		segments = append(segments, segmentOf(packet, uper, &p.message))
-		p.leader.station.LDM.Objects.Add(&p.message, ldm.Origin{Own: true})
+		segments = append(segments, &pb.PerceptionSegment{Geonetworking: packet, Uper: uper})
 	}
 	return p.publish(batch.Source, batch.Area, segments)
-}
-
-// segmentOf returns the forms of a sound CPM, which it leaves decoded in m.
-func segmentOf(packet, uper []byte, m *cpm.Message) *pb.PerceptionSegment {
-	const jerPerByte = 24
-	segment := &pb.PerceptionSegment{Geonetworking: packet}
-	if m.Decode(uper) == nil {
-		segment.Json, _ = m.AppendJER(make([]byte, 0, jerPerByte*len(uper)))
-	}
-	return segment
 }
 
 func (p *perception) publish(source string, area geo.Area, segments []*pb.PerceptionSegment) error {
@@ -193,11 +195,14 @@ func (p *perception) publish(source string, area geo.Area, segments []*pb.Percep
 	if err != nil {
 		p.leader.metrics.drop("not_published_on_tiles")
 	}
-	for _, tile := range tiles {
-		name := string(tile.AppendPath([]byte(topic.CPMRoot)))
-		for _, segment := range segments {
+	for _, segment := range segments {
+		var m cpm.Message
+		_ = m.Decode(segment.GetUper()) // it was made or read here
+		jer, _ := m.AppendJER(nil)
+		for _, tile := range tiles {
+			name := string(tile.AppendPath([]byte(topic.CPMRoot)))
 			p.leader.tell(p.bus, name, segment.GetGeonetworking())
-			p.leader.tell(p.bus, "json/"+name, segment.GetJson())
+			p.leader.tell(p.bus, "json/"+name, jer)
 		}
 	}
 	return err
@@ -222,9 +227,9 @@ func (p *perception) relay(heard foreignCPM) {
 	for i, o := range heard.objects {
 		positions[i] = o.Position
 	}
-	var m cpm.Message
-	segment := segmentOf(heard.packet.Raw, heard.packet.Payload, &m)
-	source := fmt.Sprint(m.Header.StationId, " part ", m.Payload.ManagementContainer.SegmentationInfo.Value.ThisMsgNo)
+	// For a slow vehicle it takes the place of an earlier one that begins with the same object.
+	source := fmt.Sprint(heard.objects[0].Station, " object ", heard.objects[0].ID)
+	segment := &pb.PerceptionSegment{Geonetworking: heard.packet.Raw, Uper: heard.packet.Payload}
 	_ = p.publish(source, cp.AreaAround(positions), []*pb.PerceptionSegment{segment}) // counted
 }
 

@@ -1,6 +1,7 @@
 package v2xapp
 
 import (
+	"context"
 	"net/http"
 	"time"
 
@@ -14,8 +15,13 @@ import (
 	"github.com/tilecast/tilecast/services/v2xapp/internal/report"
 )
 
-// frameTimeout is short, since the sensor has a newer frame by then.
-const frameTimeout = time.Second
+const (
+	// frameTimeout is short, since the sensor has a newer frame by then.
+	frameTimeout = time.Second
+	// framesAtOnce keeps the stack busy, which takes frames one at a time. More would
+	// only stand before a warning in the queue for a processor.
+	framesAtOnce = 2
+)
 
 // newFrameClient returns a second connection to the stack, so that no warning waits behind a frame.
 func newFrameClient(config bus.Config) (*stackClient, error) {
@@ -39,6 +45,15 @@ func (a *app) shareObjects(c *gin.Context) {
 	}
 	values, ok := web.Fields(c)
 	if !ok {
+		return
+	}
+	ctx, cancel := context.WithTimeout(c.Request.Context(), frameTimeout)
+	defer cancel()
+	select {
+	case a.frameTurns <- struct{}{}:
+		defer func() { <-a.frameTurns }()
+	case <-ctx.Done():
+		web.Problem(c, http.StatusServiceUnavailable, "the stack is behind with other frames; send the next frame, not this one again")
 		return
 	}
 	frame, err := report.ReadFrame(values, now)

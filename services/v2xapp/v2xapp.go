@@ -53,6 +53,7 @@ type Config struct {
 type app struct {
 	stack      *stackClient
 	frames     *stackClient
+	frameTurns chan struct{}
 	geoservice *geoservice // nil without one
 	roads      *roads
 	sources    *sourceMonitor
@@ -69,7 +70,7 @@ type app struct {
 // Run serves until ctx ends.
 func Run(ctx context.Context, cfg Config) error {
 	a := &app{
-		settings: cfg.Settings, clock: clock.OrSystem(cfg.Clock), metrics: newMetrics(),
+		settings: cfg.Settings, clock: clock.OrSystem(cfg.Clock), metrics: newMetrics(), frameTurns: make(chan struct{}, framesAtOnce),
 		log: web.Logger(cfg.Log).With("service", "v2xapp"), complain: rate.Sometimes{Interval: 10 * time.Second},
 	}
 	if cfg.Shared != nil {

@@ -208,6 +208,32 @@ func List[S ~[]E, E any](r *Reader, list *S, size asn1.Size, item func(*E) error
 	return size.Check(len(*list))
 }
 
+// Records reads a list of objects of any members, from JSON that is known to be
+// valid. It gives member each name and value as it is written, aliasing data.
+func Records[E any](data []byte, member func(e *E, name, value []byte)) (list []E, err error) {
+	r := &Reader{data: data}
+	err = List(r, &list, asn1.Size{Max: asn1.Unbounded}, func(e *E) error {
+		return r.sequence('{', '}', "an object", func(int) error {
+			name, err := r.key()
+			first, start := r.peek(), r.pos
+			switch {
+			case err != nil:
+			case first == '"':
+				_, err = r.text()
+			case first == '{' || first == '[':
+				err = r.Raw(new([]byte))
+			default:
+				r.pos += max(bytes.IndexAny(data[start:], ",} \t\r\n"), 0)
+			}
+			if err == nil {
+				member(e, name, data[start:r.pos])
+			}
+			return err
+		})
+	})
+	return list, err
+}
+
 // Raw returns the next value unread, for an open type whose id may follow it.
 func (r *Reader) Raw(raw *[]byte) error {
 	var value json.RawMessage

@@ -14,9 +14,12 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/tilecast/tilecast/internal/asn1/sample"
 	"github.com/tilecast/tilecast/internal/asn1/schema"
+	"github.com/tilecast/tilecast/internal/station/cp"
+	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/its"
 	"github.com/tilecast/tilecast/pkg/its/cpm"
 	"github.com/tilecast/tilecast/test/testenv"
@@ -150,7 +153,23 @@ func TestErlangAgreesOnTheCPM(t *testing.T) {
 	t.Parallel()
 	source := sample.New(4)
 	source.Extensions, source.Fixed["protocolVersion"], source.Fixed["messageId"] = true, "2", "14"
-	recode(t, compileErlang(t, perception...), source, perception, map[string]string{"CollectivePerceptionMessage": "CPM-PDU-Descriptions"})
+	dir := compileErlang(t, perception...)
+	recode(t, dir, source, perception, map[string]string{"CollectivePerceptionMessage": "CPM-PDU-Descriptions"})
+
+	// And one that the service makes, with an object of every class.
+	service, frame := cp.New(7, 1398, source.Rand), cp.Frame{Origin: geo.Position{Latitude: 49, Longitude: 8}, Measured: time.Now()}
+	for class := range its.TrafficParticipantTypeInfrastructure {
+		frame.Objects = append(frame.Objects, cp.Object{ID: fmt.Sprint(class), Class: class, X: 12.34, Y: -5.67, VX: 1.5, VY: -2.5, Length: 4.2, Width: 1.8, Heading: 30})
+	}
+	if err := service.Put(&frame, 0); err != nil {
+		t.Fatal(err)
+	}
+	batches, _, _ := service.Generate(cp.Network, 0, 0)
+	wire := fmt.Sprintf("%X", batches[0].CPMs[0])
+	got := run(t, ".", "CPM-PDU-Descriptions CollectivePerceptionMessage "+wire+"\n", "escript", "testdata/recode.escript", dir)
+	if !strings.HasPrefix(got, wire+" ") || strings.Count(got, ",1234,-567,150,-250,600,18,42,") != len(frame.Objects) {
+		t.Errorf("Erlang reads %s as %s", wire, got)
+	}
 }
 
 func TestErlangAgreesOnProtocolVersion1(t *testing.T) {

@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/tilecast/tilecast/internal/wire/place"
+	"github.com/tilecast/tilecast/pkg/its/cpm"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 	pb "github.com/tilecast/tilecast/proto"
 )
@@ -36,24 +38,43 @@ func (r *Replica) Perceive(p *pb.Perception, now Time) Output {
 	}
 	lifetime := cmp.Or(time.Duration(p.GetLifetime())*time.Millisecond, maxFrameAge)
 	m := &Message{
-		Source: p.GetSource(), Expiry: now.Wall.Add(min(lifetime, maxFrameAge)), segments: p.GetSegments(),
+		Source: p.GetSource(), Expiry: now.Wall.Add(min(lifetime, maxFrameAge)),
 		sent: footprint{region}, home: homeTile(p.GetArea(), region, cmp.Or(int(p.GetZoom()), r.Limits.Zoom)),
 	}
-	for _, s := range m.segments {
-		for _, form := range []prefix{prefixCPM, prefixJSONCPM} {
-			if payload := segmentForm(s, form); len(payload) > 0 {
-				m.payloads[form] = payload // says that the frame has this form
-			}
+	for _, s := range p.GetSegments() {
+		m.segments = append(m.segments, segment{s.GetGeonetworking(), sync.OnceValue(func() []byte { return jerOf(s) })})
+		// A payload here only says that the frame has this form.
+		if len(s.GetGeonetworking()) > 0 {
+			m.payloads[prefixCPM] = []byte{}
+		}
+		if len(s.GetJson())+len(s.GetUper()) > 0 {
+			m.payloads[prefixJSONCPM] = []byte{}
 		}
 	}
 	return Output{Deliveries: r.deliver(m, nil)}
 }
 
-func segmentForm(s *pb.PerceptionSegment, form prefix) []byte {
-	if form == prefixCPM {
-		return s.GetGeonetworking()
+// segment is the forms of one CPM.
+type segment struct {
+	packet []byte
+	jer    func() []byte
+}
+
+// jerOf returns nothing for a CPM that cannot be read, which no stack sends.
+func jerOf(s *pb.PerceptionSegment) []byte {
+	var m cpm.Message
+	if len(s.GetJson()) > 0 || m.Decode(s.GetUper()) != nil {
+		return s.GetJson()
 	}
-	return s.GetJson()
+	jer, _ := m.AppendJER(nil)
+	return jer
+}
+
+func (s segment) form(p prefix) []byte {
+	if p == prefixCPM {
+		return s.packet
+	}
+	return s.jer()
 }
 
 // Payloads yields what is published for the delivery: its Payload, or each CPM of a frame.
@@ -62,7 +83,7 @@ func (d *Delivery) Payloads(yield func([]byte) bool) {
 		yield(d.Payload())
 	}
 	for _, s := range d.Message.segments {
-		if payload := segmentForm(s, d.prefix); len(payload) > 0 && !yield(payload) {
+		if payload := s.form(d.prefix); len(payload) > 0 && !yield(payload) {
 			return
 		}
 	}

@@ -31,7 +31,7 @@ type Message struct {
 	Source string
 
 	// segments is the forms of each CPM of a frame.
-	segments []*pb.PerceptionSegment
+	segments []segment
 	payloads [prefixes][]byte
 	// sent is where this revision went, and replayed where a new subscription brings it.
 	sent, replayed footprint

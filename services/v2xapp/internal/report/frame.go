@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tilecast/tilecast/internal/asn1/jer"
 	"github.com/tilecast/tilecast/internal/host/textfile"
 	"github.com/tilecast/tilecast/internal/service/web"
 	"github.com/tilecast/tilecast/internal/source/sensor/frame"
@@ -25,6 +26,29 @@ const ownClock = 1e8
 type sensorObject struct {
 	ID, Class                            json.RawMessage
 	X, Y, VX, VY, Length, Width, Heading json.RawMessage
+}
+
+func (w *sensorObject) set(name, value []byte) {
+	switch string(name) {
+	case "id":
+		w.ID = value
+	case "class":
+		w.Class = value
+	case "x":
+		w.X = value
+	case "y":
+		w.Y = value
+	case "vx":
+		w.VX = value
+	case "vy":
+		w.VY = value
+	case "length":
+		w.Length = value
+	case "width":
+		w.Width = value
+	case "heading":
+		w.Heading = value
+	}
 }
 
 // ReadFrame reads the body of POST /v1/objects. Its error names the field.
@@ -44,19 +68,26 @@ func ReadFrame(values map[string]json.RawMessage, now time.Time) (*pb.ObjectFram
 			return nil, fmt.Errorf("time: %w", err)
 		}
 	}
-	var written []sensorObject
-	if json.Unmarshal(values["objects"], &written) != nil {
+	// With encoding/json here, a frame cost the whole edge a sixth more processor time.
+	written, err := jer.Records(values["objects"], (*sensorObject).set)
+	if err != nil {
 		return nil, errors.New(`objects: must be a list such as [{"id":1,"x":2.5,"y":-4}]`)
 	}
 	checked := cp.Frame{Origin: origin, Objects: make([]cp.Object, len(written))}
+	classes := map[string]its.TrafficParticipantType{} // a frame has few
 	for i := range written {
 		o, err := written[i].read()
 		if err != nil {
 			return nil, fmt.Errorf("objects[%d].%w", i, err)
 		}
+		class, known := classes[string(written[i].Class)]
+		if !known {
+			class = classOf(web.Text(written[i].Class))
+			classes[string(written[i].Class)] = class
+		}
 		checked.Objects[i] = o
 		out.Objects = append(out.Objects, &pb.SensorObject{
-			Id: o.ID, Class: uint32(o.Class), X: float32(o.X), Y: float32(o.Y), Vx: float32(o.VX), Vy: float32(o.VY),
+			Id: o.ID, Class: uint32(class), X: float32(o.X), Y: float32(o.Y), Vx: float32(o.VX), Vy: float32(o.VY),
 			Length: float32(o.Length), Width: float32(o.Width), Heading: float32(o.Heading),
 		})
 	}
@@ -91,7 +122,6 @@ func (w *sensorObject) read() (o cp.Object, fault error) {
 			return o, errors.New("id: must be a number or text")
 		}
 	}
-	o.Class = classOf(web.Text(w.Class))
 	o.X, o.Y, o.VX, o.VY = number("x", w.X), number("y", w.Y), number("vx", w.VX), number("vy", w.VY)
 	o.Length, o.Width, o.Heading = number("length", w.Length), number("width", w.Width), number("heading", w.Heading)
 	return o, fault

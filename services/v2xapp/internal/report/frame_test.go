@@ -21,7 +21,7 @@ func frameWith(members string) (*pb.ObjectFrame, error) {
 }
 
 func TestReadFrame(t *testing.T) {
-	f, err := frameWith(`"objects":[{"id":7,"class":"Bike","x":"1,5","y":-2,"vx":null,"z":9},{"id":"b","class":"lightTruck","x":0,"y":0,"length":5},{"id":0,"class":"ufo","x":0,"y":0}]`)
+	f, err := frameWith(`"objects":[{"id":7,"class":"Bike","x":"1,5","y":-2,"vx":null,"z":[9,{"x":"]"}] , "note" : "a\"}"},{"id":"b","class":"lightTruck","x":0,"y":0,"length":5},{"id":0,"class":"ufo","x":0,"y":0}]`)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -44,7 +44,7 @@ var faultyFrames = map[string]string{
 	`"latitude":91`:                               "latitude",
 	`"time":"soon"`:                               "time: ",
 	`"objects":{"id":1}`:                          "objects: must be a list",
-	`"objects":[null]`:                            "objects[0].id: missing",
+	`"objects":[{}]`:                              "objects[0].id: missing",
 	`"objects":[{"id":{},"x":0,"y":0}]`:           "objects[0].id: must be",
 	`"objects":[{"id":1,"x":"far","y":0}]`:        "objects[0].x: ",
 	`"objects":[{"id":1,"x":0,"y":1e999}]`:        "objects[0].y: ",
