@@ -173,8 +173,8 @@ export class Detail {
    * @param {string} [suppress]
    */
   async #end({ key, cause, report }, outcome, suppress) {
-    if (!report || this.#ending.has(key)) return;
     const { hazards, toast, close } = this.#parts;
+    if (!report || this.#ending.has(key) || !hazards.find(key)) return;
     this.#ending.add(key);
     byId("detail").ariaBusy = "true";
     try {
