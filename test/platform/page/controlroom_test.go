@@ -90,7 +90,8 @@ func TestWorksArePlannedStartAndAreCancelled(t *testing.T) {
 	b.set("#ends-at", local(tomorrow.AddDate(0, 2, 0)))
 	b.sees("#submit", "Save the plan")
 	b.click("#submit")
-	b.sees(".hazard.planned", "1 of 2 lanes closed · 60 km/h · <b>Bridge</b> joints")
+	b.sees(".hazard.planned .about", "1 of 2 lanes closed · 60 km/h")
+	b.sees(".hazard.planned .origin", "anna · <b>Bridge</b> joints")
 	plan := e.Expect(t, 200, "GET", "/v1/events?state=planned", "", bearer(secrets["ben"])...).JSON()["events"].([]any)[0].(map[string]any)
 	if from, to := zoneOf(plan); plan["startsAt"] != tomorrow.Format(time.RFC3339) || !near(from[1], eastbound) || !near(to[1], eastbound) || from[0].(float64) >= to[0].(float64) {
 		t.Errorf("the plan is %v", plan)

@@ -50,7 +50,7 @@ export const SUB_CAUSES = {
 
 export const CAUSES = Object.keys(WORDS).map(Number);
 export const COMMON_CAUSES = [94, 2, 3, 10, 27, 12, 14, 5, 6, 18];
-export const [WRONG_WAY, WEATHER] = [14, [17, 18, 19]];
+export const [ROADWORKS, WRONG_WAY, WEATHER] = [3, 14, [17, 18, 19]];
 
 /** @param {number} cause */
 export const causeName = (cause) => WORDS[cause] ?? (cause ? `Hazard ${cause}` : "Hazard");
@@ -83,7 +83,7 @@ function strokes(cause) {
   if (cause === WRONG_WAY) return [{ d: DISC, fill: "#d42a3a", stroke: "#d42a3a", width: 6 }, { d: "M13 25h22", fill: "none", stroke: "#fff", width: 7 }]; // no entry
   const symbol = SYMBOLS.find(([causes]) => causes.includes(cause))?.[1];
   return [
-    { d: TRIANGLE, fill: cause === 3 || cause === 4 ? "#ffd84d" : "#fff", stroke: "#d42a3a", width: 4.5 },
+    { d: TRIANGLE, fill: cause === ROADWORKS ? "#ffd84d" : "#fff", stroke: "#d42a3a", width: 4.5 },
     { d: symbol ?? EXCLAMATION, fill: "none", stroke: "#0d1522", width: symbol ? 2.3 : 3.6 },
   ];
 }

@@ -139,9 +139,11 @@ export class Hazard {
 
   /** Points that the map must show for all of it to be seen. */
   get corners() {
-    const [{ x, y }, { reach }] = [this.point, this];
     if (!this.placed) return [];
-    return this.area && !this.area.shape ? [this.point, ...(this.report?.zone ? this.zone : (this.outline?.lines[0] ?? []))] : [{ x: x - reach, y: y - reach }, { x: x + reach, y: y + reach }];
+    const outline = this.area?.shape ? undefined : this.outline;
+    const [points, margin] = outline ? [[this.point, ...outline.lines[0]], outline.width / 2] : [[this.point], this.reach];
+    const [xs, ys] = [points.map(({ x }) => x), points.map(({ y }) => y)];
+    return [{ x: Math.min(...xs) - margin, y: Math.min(...ys) - margin }, { x: Math.max(...xs) + margin, y: Math.max(...ys) + margin }];
   }
 
   /** By quadkey. */

@@ -1,6 +1,6 @@
 // The list of live, planned or past events, with its search and filter.
 
-import { causeName, signElement } from "../causes.js";
+import { ROADWORKS, causeName, signElement } from "../causes.js";
 import { now } from "../config.js";
 import { arrange, byId, element, setText } from "../dom.js";
 import { count, moment } from "../format.js";
@@ -128,6 +128,7 @@ export class HazardList {
     const row = old ?? this.#newRow(hazard, index);
     if (row.index !== index) [row.index, row.movedAt] = [index, performance.now()];
     if (!old || row.hazard !== hazard) this.#fill(row, hazard);
+    this.#offerDismissal(row);
     setText(row.when, hazard.when());
     return row;
   }
@@ -149,12 +150,17 @@ export class HazardList {
    */
   #fill(row, hazard) {
     const { report, ending } = hazard;
-    const about = [...(report ? particulars(report).map((fact) => fact[2]) : []), report?.note?.slice(0, 200)].filter(Boolean).join(" · ");
-    const origin = [ending && changeWords(ending), hazard.origin, hazard.automatic && report?.id].filter(Boolean).join(" · ");
+    const about = (report ? particulars(report) : []).map((fact) => fact[2]).join(" · ");
+    const name = report?.note?.split("\n")[0].slice(0, 200) || (hazard.automatic && report?.id);
+    const origin = [ending && changeWords(ending), hazard.origin, name].filter(Boolean).join(" · ");
     [row.hazard, row.button.className] = [hazard, `hazard ${hazard.state}`];
     row.button.replaceChildren(signElement(hazard.cause, 36), element("strong", "", causeName(hazard.cause)), row.when, element("bdi", "about", about), element("bdi", "origin", origin));
+  }
 
-    const isAlarm = hazard.state === "live" && hazard.automatic && !report?.endsAt;
+  /** @param {Row} row A sensor's alarm gets a button. A feed's records and planned events are seldom false. */
+  #offerDismissal(row) {
+    const { state, automatic, report, cause } = row.hazard;
+    const isAlarm = state === "live" && automatic && !report?.endsAt && cause !== ROADWORKS && !this.#parts.sources.isFeed(report?.sensor);
     if (!isAlarm) row.button.nextSibling?.remove();
     if (!isAlarm || row.button.nextSibling) return;
     row.item.appendChild(element("button", "dismiss", "False alarm")).addEventListener("click", () => {

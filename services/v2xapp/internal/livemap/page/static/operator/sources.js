@@ -33,6 +33,11 @@ export class Sources {
     this.#show();
   }
 
+  /** @param {string | undefined} sensor */
+  isFeed(sensor) {
+    return this.all.some(({ name, kind }) => name === sensor && kind === "feed") && !this.all.some(({ name, kind }) => name === sensor && kind !== "feed");
+  }
+
   /** @param {Source} source */
   #needsAttention({ state }) {
     return state === "unheard" ? now() - this.#since > GRACE : state !== "ok";
