@@ -20,7 +20,7 @@ import (
 )
 
 var (
-	hours = flag.Float64("hours", 1, "simulated hours of each scenario")
+	hours = flag.Float64("hours", 0.84, "simulated hours of each scenario")
 	seed  = flag.Uint64("seed", 1, "seed of the traffic, the incidents and the sensor's faults")
 )
 

@@ -95,6 +95,9 @@ func TestRules(t *testing.T) {
 		{"one beside the road", street, with(as(frame.Obstacle, 0, 0, -3, 30, 0, -3)), ""},
 
 		{"a crawling queue on a motorway", motorway, each(8, func(id string, i float64) actor { return car(id, 0, -9*i, 0, 30, 90-9*i, 0) }), "+queue 1, -queue 45"},
+		{"a queue forms at once behind a breakdown", motorway, with(stops(0, 40), append(each(5, func(id string, i float64) actor {
+			return car(id, 2, -70-7*i, 0, 7, -7-7*i, 0, 42, -7-7*i, 0, 48, 80-7*i, 0)
+		}), car("b", 0, -50, 3.5, 8, 190, 3.5))...), "+queue 8, +stopped 11, -stopped 42, -queue 57"},
 		{"four are no queue", motorway, each(4, func(id string, i float64) actor { return car(id, 0, -9*i, 0, 30, 90-9*i, 0) }), ""},
 		{"a queue at a red light", junction, each(12, func(id string, i float64) actor { return car(id, 0, -10-7*i, 0, 90, -10-7*i, 0) }), ""},
 
@@ -104,6 +107,13 @@ func TestRules(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			expect(t, play(New(c.lanes, Defaults()), frames(240, c.actors...)), c.want)
 		})
+	}
+}
+
+func TestBrakingOutOfSightDoesNotTurnACarRound(t *testing.T) {
+	d, list := New(junction, Defaults()), frames(12, car("a", 0, -40, 0, 4, -16, 0), car("a", 5.5, -13, 0, 20, -13, 0))
+	if play(d, list); d.byID["a"].heading.X < 0.9 {
+		t.Errorf("it heads %+v", d.byID["a"].heading)
 	}
 }
 

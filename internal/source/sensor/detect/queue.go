@@ -54,7 +54,10 @@ func (d *Detector) foundQueue(queue []*track) {
 		return
 	}
 	for _, t := range queue {
-		t.queued = d.now
+		// The first, with an empty road in view ahead, may be what holds the others up.
+		if t != head || !d.traffic.seesAhead(t) {
+			t.queued = d.now
+		}
 	}
 	if known != nil && known.confirmed == d.now && !known.resumed && forward.Dot(tail.at.Sub(known.latest)) > 0 {
 		return // a part of the same jam, further on

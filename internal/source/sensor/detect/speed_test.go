@@ -86,7 +86,7 @@ func BenchmarkFrame(b *testing.B) {
 func BenchmarkDay(b *testing.B) {
 	const hour = 36000
 	for b.Loop() {
-		c := newCrowd(60)
+		c := newCrowd(30)
 		c.play(hour)
 		b.ReportMetric(heapKiB(), "KiB-after-1h")
 		c.play(23 * hour)

@@ -159,15 +159,15 @@ func (d *Detector) inTheWay(person *track, ahead, aside float64) bool {
 // that keeps to the next lane, as on its own green, is never counted, nor is
 // that around a vehicle which may be waiting to turn.
 func (t *track) pass(standing *track, along, aside, now float64) {
-	p, s, clear := &t.passing, &standing.stand, standing.halfLength()+t.halfLength()
+	p, s, apart := &t.passing, &standing.stand, standing.halfLength()+t.halfLength()
 	inLane := aside < sameLane-0.3
 	switch {
-	case along < -clear && aside < 3*sameLane:
+	case along < -apart && aside < 3*sameLane:
 		// Of several, the cause is one in its own lane, and there the one that has stood longest.
 		if p.of == nil || p.passed || !p.of.stand.active || inLane && !p.held || inLane == p.held && s.since < p.of.stand.since {
 			*p = passing{of: standing, held: inLane}
 		}
-	case p.of != standing || along < clear:
+	case p.of != standing || along < apart:
 	case now < s.yieldsUntil:
 		p.passed, p.returned = true, true
 	case !p.passed:

@@ -37,14 +37,16 @@ type track struct {
 	// unseen is the seconds since it was in a frame, and seen the detector's time then.
 	unseen, seen float64
 	inFrame      bool
+	// namedAt is where its present id first came.
+	namedAt point
 
 	// votes counts its classes, since a sensor changes its mind.
 	votes  [frame.Classes]uint8
 	class  frame.Class
 	length float64
-	// heading is the direction in which it last moved, or zero. topSpeed is in m/s.
-	heading  point
-	topSpeed float64
+	// heading is the direction in which it last moved, at headedAt, or zero. topSpeed is in m/s.
+	heading, headedAt point
+	topSpeed          float64
 
 	// lane is the segment of carriageway that it is in, or nil.
 	lane                 *lanes.Segment
@@ -142,7 +144,7 @@ func (d *Detector) follow(objects []frame.Object, elapsed float64) {
 		} else {
 			delete(d.byID, t.id)
 		}
-		t.id, d.byID[o.ID] = o.ID, t
+		t.id, t.namedAt, d.byID[o.ID] = o.ID, point{X: o.X, Y: o.Y}, t
 		d.observe(t, o)
 	}
 }
@@ -191,7 +193,11 @@ func (d *Detector) observe(t *track, o *frame.Object) {
 		t.length = max(size, 0.9*t.length+0.1*size) // it is often seen in part
 	}
 	if speed := t.velocity.Length(); t.settled() && speed > crawlingSpeed+math.Sqrt(t.vv)/2 && !t.stand.active {
-		t.heading, t.topSpeed = t.velocity.Scale(1/speed), max(t.topSpeed, speed-math.Sqrt(t.vv))
+		// One that braked while it was hidden seems to go back. To turn round, it must get behind where it was.
+		if heading := t.velocity.Scale(1 / speed); heading.Dot(t.heading) >= 0 || heading.Dot(t.at.Sub(t.headedAt)) > standRadius {
+			t.heading, t.headedAt = heading, t.at
+		}
+		t.topSpeed = max(t.topSpeed, speed-math.Sqrt(t.vv))
 	}
 	d.updateStand(t, at)
 }
@@ -217,6 +223,9 @@ func (d *Detector) updateStand(t *track, measured point) {
 	case !s.active:
 		if t.slower(standingSpeed) {
 			*s = stand{active: true, at: t.at, samples: 1, since: d.now, near: d.now}
+			if t.at.Distance(t.namedAt) < standRadius && d.lanes != nil {
+				t.heading = point{} // it may be that of another vehicle, whose track this one was taken to continue
+			}
 		}
 	case t.at.Distance(s.at) <= radius:
 		if s.near = d.now; d.now-s.since < 2 {
@@ -290,6 +299,10 @@ func (t *track) direction() point {
 // unless the track is clearly on the other side of a two-way road.
 func (d *Detector) locate(t *track) {
 	if t.lane = nil; d.lanes == nil {
+		return
+	}
+	if s := t.course.lane.Follow(t.at); s != nil && s.Lane.Carriageway() && !t.stand.active && !t.slower(slowTraffic) {
+		t.lane = s
 		return
 	}
 	at, best := t.at, math.Inf(-1)

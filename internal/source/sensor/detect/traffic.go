@@ -100,10 +100,16 @@ func (r *traffic) leaves(t *track) {
 
 func (t *track) slowerThanTraffic() bool { return t.velocity.Length() < fastRoad*2/3 && t.topSpeed > 0 }
 
+// seesAhead reports whether the sensor would see a vehicle that holds this one up.
+func (r *traffic) seesAhead(t *track) bool {
+	ahead, aside := t.at.Add(t.direction().Scale(lookAround+gridMetres/2)), t.direction().Left().Scale(sameLane)
+	return r.view[cellOf(ahead.Add(aside))] || r.view[cellOf(ahead.Sub(aside))]
+}
+
 // slowedAhead reports whether traffic had slowed where the view ends, just ahead
 // of a standing vehicle. It has then reached a jam that the sensor cannot see.
 func (r *traffic) slowedAhead(t *track) bool {
-	return !r.view[cellOf(t.at.Add(t.direction().Scale(lookAround+gridMetres/2)))] && slices.ContainsFunc(r.slowExits[:], func(e exit) bool {
+	return !r.seesAhead(t) && slices.ContainsFunc(r.slowExits[:], func(e exit) bool {
 		ahead := e.at.Sub(t.at)
 		return e.time > max(t.stand.since-queuedFor, 0) && e.time < t.stand.since+2 && ahead.Length() < 2*lookAround && ahead.Unit().Dot(t.direction()) > cosAlong
 	})

@@ -105,6 +105,16 @@ func (s *Segment) Ahead(metres float64) []Point {
 	return line
 }
 
+// Follow returns the segment that holds p, if that is this one or one a little further on, and else nil.
+func (s *Segment) Follow(p Point) *Segment {
+	for steps := 0; s != nil && steps < 3; steps, s = steps+1, s.straightOn() {
+		if s.Direction.Dot(p.Sub(s.Start)) <= s.Length && s.Outside(p) <= 0 {
+			return s
+		}
+	}
+	return nil
+}
+
 func (s *Segment) straightOn() (best *Segment) {
 	for _, n := range s.next {
 		if best == nil || n.Direction.Dot(s.Direction) > best.Direction.Dot(s.Direction) {
