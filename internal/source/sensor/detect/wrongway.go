@@ -16,7 +16,7 @@ const (
 // course is how a vehicle's way has agreed with the lanes.
 type course struct {
 	last point
-	// lane is the segment that it last drove along. To go on from there, and not search the map, saves a third of a frame's time.
+	// lane is the segment that it last drove along. To go on from there, and not search the map, saves about a tenth of a frame's time.
 	lane    *lanes.Segment
 	against run
 	// The metres that it drove along lanes, against them, and elsewhere.
