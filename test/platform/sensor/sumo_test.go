@@ -81,9 +81,9 @@ func TestMotorway(t *testing.T) {
 			return added("wrong-way driver", detect.WrongWay, frame.Car, begin, 25, lanes.Point{X: 160, Y: at.Y}, lanes.Point{X: -14 - 20*rng.Float64()})
 		case 3:
 			if i%20 == 3 {
-				return added("person, cyclist or animal", detect.Person, frame.Cyclist, begin, 20, at.Scale(0.5).Add(lanes.Point{Y: at.Y / 2}), lanes.Point{X: 4})
+				return added("cyclist or animal", detect.Person, frame.Cyclist, begin, 20, at.Scale(0.5).Add(lanes.Point{Y: at.Y / 2}), lanes.Point{X: 4})
 			}
-			return added("person, cyclist or animal", detect.Animal, frame.Animal, begin, 20, at, lanes.Point{X: 1})
+			return added("cyclist or animal", detect.Animal, frame.Animal, begin, 20, at, lanes.Point{X: 1})
 		case 7:
 			return added("obstacle", detect.Obstacle, frame.Obstacle, begin, 60, at, lanes.Point{})
 		case 8: // the road is blocked out of sight, opens for a moment, and is blocked again
