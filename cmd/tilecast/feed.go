@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"runtime/debug"
 	"strings"
 	"time"
 
@@ -63,6 +64,9 @@ func (c *feedCommand) Run(ctx context.Context, log *slog.Logger) (err error) {
 			return fmt.Errorf("--region: %w", err)
 		}
 		cfg.Region = append(cfg.Region, tile)
+	}
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(40) // at the default of 100, 100 MB of WZDx takes 215 MB
 	}
 	return feed.Run(ctx, cfg)
 }

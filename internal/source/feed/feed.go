@@ -174,9 +174,10 @@ func (f *follower) poll(ctx context.Context) (err error) {
 		f.status.downloads.WithLabelValues("outdated").Inc()
 		return fmt.Errorf("%s: %w", f.source, err)
 	}
-	outcomes, reports := f.mapped(ctx, d)
-	skipped := f.status.downloaded(d, d.Snapshot == f.last.Snapshot, outcomes)
+	unchanged := d.Snapshot == f.last.Snapshot
 	f.last, f.taken = d, f.cfg.Clock.Now()
+	outcomes, reports := f.mapped(ctx, d)
+	skipped := f.status.downloaded(d, unchanged, outcomes)
 
 	wanted := reconcile.Download{Reports: reports, Published: d.Published}
 	if d.Partial {

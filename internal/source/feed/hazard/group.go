@@ -30,7 +30,11 @@ type leg struct {
 	// name tells the fact's legs apart.
 	name   string
 	length float64
+	// paired says that the fact has this line in the other direction too.
+	paired bool
 }
+
+func directed(p record.Place) bool { return len(p.Line) > 1 || p.Heading != nil }
 
 // legs returns a fact's places with each direction apart, along the road where that is known.
 func (o Options) legs(f *fact, places []record.Place) (legs []leg) {
@@ -62,6 +66,7 @@ func (o Options) legs(f *fact, places []record.Place) (legs []leg) {
 
 // follow lays a line along the road, trims it, and divides it if it is very long.
 func (o Options) follow(f *fact, p record.Place, name string) (legs []leg) {
+	paired := p.BothWays
 	if p.BothWays = false; p.Sparse {
 		p = o.alongRoads(p)
 	}
@@ -79,7 +84,7 @@ func (o Options) follow(f *fact, p record.Place, name string) (legs []leg) {
 	sections := int((to-from)/longestZone) + 1
 	each := (to - from) / float64(sections)
 	for i := range sections {
-		l := leg{Place: p, fact: f, name: name, length: each}
+		l := leg{Place: p, fact: f, name: name, length: each, paired: paired}
 		if each < length {
 			l.Line = record.Cut(p.Line, from+float64(i)*each, from+float64(i+1)*each)
 		}
@@ -128,7 +133,7 @@ func gather(legs []leg) (groups []*group) {
 		for _, g := range groups[:min(len(groups), searched)] {
 			// A point without a direction belongs to both sides of the road.
 			if g.take(l) {
-				if taken = true; len(l.Line) > 1 || l.Heading != nil {
+				if taken = true; directed(l.Place) {
 					break
 				}
 			}
@@ -154,6 +159,9 @@ func (g *group) take(l leg) bool {
 	switch {
 	case !f.isMeasure && f.kind.cause != lead.kind.cause && max(length-l.length, l.length-length) > beside:
 		return false // another hazard, such as the queue behind an accident
+	case g.BothWays && directed(l.Place) && !l.paired && (works || f.closed || f.narrowed),
+		l.BothWays && directed(g.Place) && !g.legs[0].paired && (f.closed || f.narrowed || !f.isMeasure):
+		return false // one of the two concerns the other side of the road as well
 	case f.closed && !lead.closed && length > 2*l.length+approach:
 		return false // most of the stretch is open
 	case works && len(l.Line) > 1:

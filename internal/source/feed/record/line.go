@@ -15,8 +15,13 @@ func Length(line []geo.Position) (metres float64) {
 	return metres
 }
 
-// step is the distance on a plane, which is close enough between a road's points.
-func step(a, b geo.Position) float64 { return math.Hypot(geo.Offset(a, b)) }
+// offset takes the Earth as flat, which is close enough between a road's points.
+func offset(a, b geo.Position) (east, north float64) {
+	east, north = geo.MetresPerDegree((a.Latitude + b.Latitude) / 2)
+	return east * math.Remainder(b.Longitude-a.Longitude, 360), north * (b.Latitude - a.Latitude)
+}
+
+func step(a, b geo.Position) float64 { return math.Hypot(offset(a, b)) }
 
 // Reversed returns a copy of a line that runs the other way.
 func Reversed(line []geo.Position) []geo.Position {
@@ -51,9 +56,10 @@ func Cut(line []geo.Position, from, to float64) []geo.Position {
 			if metres <= along {
 				return a
 			}
-			east, north := geo.Offset(a, b)
-			p := geo.Shift(a, east*(metres-along)/length, north*(metres-along)/length)
-			return geo.Position{Latitude: math.Round(p.Latitude*1e7) / 1e7, Longitude: math.Round(p.Longitude*1e7) / 1e7}
+			between := func(from, to float64) float64 {
+				return math.Round(math.Remainder(from+math.Remainder(to-from, 360)*(metres-along)/length, 360)*1e7) / 1e7
+			}
+			return geo.Position{Latitude: between(a.Latitude, b.Latitude), Longitude: between(a.Longitude, b.Longitude)}
 		}
 		if part == nil && from < along+length {
 			part = append(part, at(from))
@@ -77,8 +83,8 @@ func Nearest(line []geo.Position, p geo.Position) (along, away, bearing float64)
 	away = step(p, line[0])
 	var start float64
 	for i := 1; i < len(line); i++ {
-		dx, dy := geo.Offset(line[i-1], line[i])
-		x, y := geo.Offset(line[i-1], p)
+		dx, dy := offset(line[i-1], line[i])
+		x, y := offset(line[i-1], p)
 		length := math.Hypot(dx, dy)
 		if length == 0 {
 			continue
