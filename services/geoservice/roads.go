@@ -13,6 +13,7 @@ import (
 	"github.com/gin-gonic/gin"
 	"github.com/paulmach/orb"
 	"github.com/paulmach/orb/geojson"
+	"github.com/paulmach/orb/simplify"
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/tilecast/tilecast/internal/host/textfile"
@@ -22,6 +23,9 @@ import (
 )
 
 const defaultApproachMetres, maxApproachMetres = 1000, 10_000
+
+// traceTolerance is how many metres a trace may stray from the centre line.
+const traceTolerance = 1
 
 // roadRoutes answers the questions about roads.
 type roadRoutes struct {
@@ -107,15 +111,28 @@ func (r *roadRoutes) postApproaches(c *gin.Context, g *roads.Graph) {
 			propertiesOf(&m.Road), position(m.Position), int64(m.Way), math.Round(10*m.Offset) / 10, math.Mod(math.Round(10*m.Heading), 3600) / 10,
 		}
 		for _, trace := range g.Approaches(m, metres) {
-			points := make([]position, len(trace))
-			for i, p := range trace {
-				points[i] = position(p)
-			}
-			answer.Traces = append(answer.Traces, points)
+			answer.Traces = append(answer.Traces, simplified(trace))
 		}
 	}
 	r.approaches.WithLabelValues(outcome).Inc()
 	c.JSON(http.StatusOK, answer)
+}
+
+// simplified returns the points of a trace that keep it within traceTolerance.
+// A warning waits while each is written and read as JSON, twice.
+func simplified(trace []geo.Position) (points []position) {
+	east, north := geo.MetresPerDegree(trace[0].Latitude)
+	flat := make(orb.LineString, len(trace))
+	for i, p := range trace {
+		flat[i] = orb.Point{east * math.Remainder(p.Longitude-trace[0].Longitude, 360), north * p.Latitude}
+	}
+	kept := simplify.DouglasPeucker(traceTolerance).LineString(flat.Clone())
+	for i, p := range flat {
+		if len(points) < len(kept) && p == kept[len(points)] {
+			points = append(points, position(trace[i]))
+		}
+	}
+	return points
 }
 
 // roadType returns ETSI's RoadType.

@@ -77,6 +77,19 @@ func TestApproaches(t *testing.T) {
 	}
 }
 
+func TestATraceKeepsItsBendsOnly(t *testing.T) {
+	var trace []geo.Position
+	for _, p := range []sketch.XY{{0, 0}, {50, 0.8}, {100, 0}, {150, 2}, {200, 0}} {
+		trace = append(trace, town.At(p))
+	}
+	if got := simplified(trace[:3]); len(got) != 2 || got[1] != position(trace[2]) {
+		t.Errorf("a slight bend: %v", got)
+	}
+	if got := simplified(trace[2:]); len(got) != 3 || got[1] != position(trace[3]) {
+		t.Errorf("a sharper one: %v", got)
+	}
+}
+
 func TestStretchAndTiles(t *testing.T) {
 	h := townHandler(t)
 	_, text := call(h, "/v1/stretch", `{"from":`+inTown(-500, -9, "")+`,"to":`+inTown(500, -9, `,"heading":90`)+`}`)
