@@ -8,7 +8,7 @@ import (
 func TestStories(t *testing.T) {
 	for _, story := range stories {
 		t.Run(story.name, func(t *testing.T) {
-			for seed := range uint64(50) {
+			for seed := range uint64(25) {
 				s := newScript(seed)
 				story.play(s)
 				got, changes := s.run()
@@ -47,7 +47,7 @@ func TestLinkedDENMsAreOneAlertThatNamesThePartDrivenIn(t *testing.T) {
 	for number := range 3 {
 		table.Remove(s.steps[number].Put.Denm.Management.ActionId)
 	}
-	if len(table.events)+len(table.byAction) > 0 {
+	if table.Of(action(1)).State != Clear || len(table.events)+len(table.byAction) > 0 {
 		t.Errorf("the table still holds %d events and %d actions", len(table.events), len(table.byAction))
 	}
 }

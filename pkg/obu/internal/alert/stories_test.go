@@ -287,6 +287,25 @@ var stories = []struct {
 		s.warn(1, 0, 0, fromWest, eastZone, func(m *its.DENM) { m.Denm.Situation.Value.LinkedDenms.Set(its.ActionIdList{action(2)}) })
 		s.drive(25, 225, 0, 700, 0)
 	}},
+	{"through linked zones that lie apart", "awawc", [2]float64{500, 605}, func(s *script) {
+		s.warn(1, 0, 0, fromWest, eastZone, linked(action(2)))
+		s.warn(2, 700, 0, trace(300, 0), zone(900, 0))
+		s.drive(25, -900, 0, 1100, 0)
+	}},
+	{"from a zone to a linked point", "awa", [2]float64{500, 605}, func(s *script) {
+		s.warn(1, 0, 0, fromWest, eastZone, linked(action(2)))
+		s.warn(2, 465, 0, trace(0, 0))
+		s.drive(25, -900, 0, 425, 0)
+		s.fix(vector{450, 0})
+	}},
+	{"in a zone that an update links to the next", "wac", [2]float64{}, func(s *script) {
+		s.drive(25, -100, 0, 200, 0)
+		s.warn(1, 0, 0, fromWest, eastZone)
+		s.warn(2, 400, 0, trace(0, 0), zone(800, 0))
+		s.warn(1, 0, 0, fromWest, eastZone, linked(action(2)))
+		s.end(9)
+		s.drive(25, 225, 0, 700, 0)
+	}},
 	{"linked to another station's", "aa", [2]float64{500, 605}, func(s *script) {
 		s.warn(1, 0, 0, fromWest)
 		s.warn(1, -50, 0, fromWest, linked(action(1)), func(m *its.DENM) { m.Denm.Management.ActionId.OriginatingStationId = 8 })
@@ -299,6 +318,13 @@ var stories = []struct {
 	{"for all directions, on a trace through the zone", "awc", [2]float64{80, 205}, passing(westbound, fromWest, fromEast, eastZone, traffic(all))},
 	{"through a zone that a vehicle has left behind it", "awc", [2]float64{280, 405}, passing(eastbound, fromWest, zone(-100, 0, -200, 0), fromVehicle)},
 	{"against a zone that a vehicle has left behind it", "", [2]float64{}, passing(westbound, fromWest, zone(-100, 0, -200, 0), fromVehicle)},
+	{"through a vehicle's zone in driving order", "awc", [2]float64{500, 605}, passing(eastbound, fromWest, eastZone, fromVehicle)},
+	{"for all directions, forwards through a zone", "awc", [2]float64{500, 605}, passing(eastbound, fromWest, fromEast, eastZone, traffic(all))},
+	{"for all directions, along a zone that a vehicle has left behind it", "awc", [2]float64{400, 500}, passing(westbound, fromWest, zone(-100, 0, -200, 0), fromVehicle, traffic(all))},
+	{"through a roadside zone that turns back", "awc", [2]float64{500, 605}, passing(driving(10, -700, 0, 0, 0, -200, -150, -200, -300), fromWest, zone(-200, -150))},
+	{"beside traces from both sides", "", [2]float64{}, passing(driving(25, 600, 40, -100, 40), fromWest, fromEast, traffic(all))},
+	{"on the longer of two traces that run side by side", "a", [2]float64{690, 710}, passing(func(s *script) { s.state(-400, 7, 14, 90) }, fromWest, trace(0, 150, -300, 150, -300, 7, -500, 7))},
+	{"where two traces share the road, by the shorter", "a", [2]float64{399, 401}, passing(func(s *script) { s.state(-400, 1, 14, 90) }, trace(0, 150, -300, 150, -300, 1, -500, 1), fromWest)},
 	{"toward a short trace", "ac", [2]float64{400, 500}, passing(eastbound, trace(-40, 0))},
 	{"fast, on a trace as short as the relevance distance", "ac", [2]float64{60, 105}, passing(driving(35, -910, 0, 200, 0), trace(-100, 0), func(m *its.DENM) {
 		m.Denm.Management.AwarenessDistance.Set(its.StandardLength3b(geo.LessThan100m))
@@ -320,6 +346,9 @@ var stories = []struct {
 	{"as the opposite traffic", "ac", [2]float64{400, 500}, passing(westbound, fromWest, traffic(oncoming))},
 	{"as not the opposite traffic", "", [2]float64{}, passing(eastbound, fromWest, traffic(oncoming))},
 	{"as the traffic downstream", "ac", [2]float64{0, 100}, passing(eastbound, heading(90), traffic(downstream))},
+	{"with an unavailable heading", "ac", [2]float64{400, 500}, passing(westbound, heading(math.NaN()))},
+	{"downstream of no heading", "ac", [2]float64{400, 500}, passing(eastbound, traffic(downstream))},
+	{"through a zone for the traffic downstream", "awc", [2]float64{400, 500}, passing(eastbound, eastZone, traffic(downstream))},
 	{"toward a person who crosses the road", "ac", [2]float64{400, 500}, passing(eastbound, cause(12), heading(0))},
 	{"against the traffic that a person concerns", "", [2]float64{}, passing(westbound, cause(12), heading(90), traffic(upstream))},
 	{"through fog", "wc", [2]float64{}, passing(driving(25, -900, 400, 900, 400), cause(18))},
@@ -329,6 +358,7 @@ var stories = []struct {
 	{"toward a wrong-way driver", "ac", [2]float64{400, 500}, passing(eastbound, cause(wrongWay), heading(270))},
 	{"toward a wrong-way driver, on its trace", "ac", [2]float64{500, 605}, passing(eastbound, cause(wrongWay), heading(270), fromWest)},
 	{"beside a wrong-way driver that sends where it has been", "", [2]float64{}, passing(westbound, cause(wrongWay), heading(270), fromEast, traffic(all))},
+	{"on the trace of a wrong-way driver with no heading", "ac", [2]float64{500, 605}, passing(eastbound, cause(wrongWay), fromWest)},
 	{"meeting a wrong-way driver", "ac", [2]float64{380, 500}, func(s *script) {
 		for x := 600.0; x > -200; x -= 25 {
 			s.warn(1, x, 0, cause(wrongWay), heading(270))
