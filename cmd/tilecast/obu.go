@@ -34,7 +34,7 @@ type vehicleFlags struct {
 	Lookahead time.Duration `group:"Tiles" default:"4s" help:"Also hold the tiles that lie this long ahead."`
 	Linger    time.Duration `group:"Tiles" default:"3s" help:"Keep a tile this long after it was needed."`
 
-	VehiclesNegate bool `help:"Let a vehicle end a hazard that another station reported."`
+	VehiclesNegate bool `name:"vehicle-negations" help:"Let a vehicle end a hazard that another station reported."`
 
 	PKI pkiFlags `embed:""`
 }
