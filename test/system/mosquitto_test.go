@@ -1,6 +1,7 @@
 package system_test
 
 import (
+	"encoding/hex"
 	"net"
 	"net/http"
 	"os"
@@ -107,6 +108,11 @@ func TestMosquittoAsTheBroker(t *testing.T) {
 	distinct(1)
 	app.Expect(t, http.StatusOK, http.MethodDelete, "/v1/events/a", "")
 	distinct(2)
+	packets, inJSON := mosquittoSub(t, broker, objectTile(bologna, 15)), mosquittoSub(t, broker, "json/"+objectTile(bologna, 15))
+	app.Expect(t, http.StatusAccepted, http.MethodPost, "/v1/objects", crowd(1, ""))
+	for p, part := range map[*rig.Process]string{packets: "07d90000020e", inJSON: hex.EncodeToString([]byte(`"perceivedObjects"`))} {
+		testenv.Eventually(t, "the CPM has come", func() bool { return strings.Contains(p.Stdout.String(), part) })
+	}
 	if topics, _ := got(elsewhere); topics != nil {
 		t.Errorf("a subscriber elsewhere got %q", topics)
 	}

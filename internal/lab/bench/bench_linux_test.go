@@ -49,7 +49,7 @@ func TestEveryRow(t *testing.T) {
 		if want, ok := want[row.Name]; ok && !slices.Equal(checked, want) {
 			t.Errorf("%s checked %v deliveries, want %v", row.Name, checked, want)
 		}
-		if row.Name == "objects" && (slices.Contains(checked, 0) || row.Figures[0].Samples != 60) {
+		if row.Name == "objects" && (slices.Contains(checked, 0) || row.Figures[0].Samples != 6) {
 			t.Errorf("objects: %+v", row.Figures)
 		}
 		if row.Name == "tile-change" && checked[0] == 0 {

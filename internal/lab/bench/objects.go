@@ -42,7 +42,7 @@ func (t *trial) watch(name string, p framePlan) (*contender, error) {
 }
 
 func (t *trial) objects() error {
-	p := framePlan{Sensors: min(t.scaled(2000), 20), Vehicles: t.scaled(100)}
+	p := framePlan{Sensors: min(t.scaled(200), 20), Vehicles: t.scaled(100)}
 	t.describe("%d sensors at 10 Hz with %d objects each, and %d vehicles near each sensor", p.Sensors, objectsInFrame, p.Vehicles)
 	edge, err := t.edge(ours, defaultZoom)
 	if err != nil {
