@@ -2,17 +2,17 @@ package broker
 
 import (
 	"errors"
-	"runtime"
 	"time"
 
 	mqtt "github.com/mochi-mqtt/server/v2"
 	"github.com/mochi-mqtt/server/v2/packets"
 )
 
-// cleanSession is the session of a vehicle that leaves nothing behind, as nearly all
-// do. mochi still decodes and answers its packets, but does not run its
-// connection: that would hold two goroutines with 20 KB of stack while the
-// vehicle says nothing. Here each packet is awaited on a fresh, small stack.
+// cleanSession is the session of a vehicle that leaves nothing behind, as nearly
+// all do. mochi still decodes and answers its packets, but does not run its
+// connection: that would hold two goroutines with their stacks while the vehicle
+// says nothing, and cost 26 KB for each vehicle in place of 6. Here each packet
+// is awaited on a fresh, small stack.
 type cleanSession struct {
 	broker *broker
 	client *client
@@ -61,20 +61,9 @@ func (s *cleanSession) await() {
 	var header packets.FixedHeader
 	err := s.mochi.ReadFixedHeader(&header)
 	if err == nil {
-		growStack()
 		err = s.receive(&header)
 	}
 	s.next(err)
-}
-
-// growStack makes room for a packet in one step, while there is little to copy.
-// mochi passes packets by value, so the stack would otherwise double three
-// times deep in its calls, for a quarter of the cost of a subscription.
-//
-//go:noinline
-func growStack() {
-	var room [8 << 10]byte
-	runtime.KeepAlive(&room)
 }
 
 func (s *cleanSession) receive(header *packets.FixedHeader) (err error) {

@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"math"
 	"net"
-	"runtime"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -21,9 +20,6 @@ import (
 const (
 	// maxUnsent is how many bytes may wait for the socket before senders wait too.
 	maxUnsent = 256 << 10
-	// A message that follows a write within busyGap is part of a rush, in which
-	// it pays to let others join it in one write.
-	busyGap = 150 * time.Microsecond
 	// leaveGrace is how long the last messages are given to leave.
 	leaveGrace = 100 * time.Millisecond
 )
@@ -44,7 +40,6 @@ type session struct {
 	written       sync.Cond
 	unsent, spare []byte
 	writing       bool
-	lastWrite     time.Time
 	awaited       map[uint16]*answer
 	lastID        uint16
 }
@@ -179,12 +174,11 @@ func (s *session) send(encode func([]byte) []byte) error {
 	if s.unsent = encode(s.unsent); s.writing {
 		return nil
 	}
-	if s.writing = true; time.Since(s.lastWrite) > busyGap && !s.write() {
+	if s.writing = true; !s.write() {
 		return nil
 	}
-	go func() {
+	go func() { // others have sent meanwhile, which this caller need not wait for
 		for more := true; more; {
-			runtime.Gosched()
 			s.mu.Lock()
 			more = s.write()
 			s.mu.Unlock()
@@ -207,7 +201,7 @@ func (s *session) write() (more bool) {
 	if cap(batch) <= maxUnsent {
 		s.spare = batch
 	}
-	s.writing, s.lastWrite = len(s.unsent) > 0, time.Now()
+	s.writing = len(s.unsent) > 0
 	s.written.Broadcast()
 	return s.writing
 }

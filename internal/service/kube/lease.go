@@ -26,7 +26,12 @@ const (
 
 // Elect campaigns for a Lease until ctx ends, and then releases it. It calls
 // lead for each term, with a context that ends when the Lease is lost or can no
-// longer be renewed. The identity is by default this process on this host.
+// longer be renewed: termMargin before any other can take it. The identity is by
+// default this process on this host.
+//
+// client-go's leaderelection is not used, because it links the typed clients of
+// every API group. Importing it takes the binary from 70 to 99 MB, and every
+// idle process, on Kubernetes or not, from 39 to 49 MB resident.
 func (c *Cluster) Elect(ctx context.Context, name, identity string, lead func(context.Context)) {
 	if identity == "" {
 		host, _ := os.Hostname() // the random part is enough without it

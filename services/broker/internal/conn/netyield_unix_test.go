@@ -9,7 +9,7 @@ import (
 	"testing"
 )
 
-func TestABreathLetsTheNetworkIn(t *testing.T) {
+func TestAYieldLetsTheNetworkIn(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	in, out, err := os.Pipe()
 	if err != nil {

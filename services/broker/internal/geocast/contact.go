@@ -53,9 +53,9 @@ type contact struct {
 	storeExists bool
 	// The first and the last of the leader's writes since it was last heard.
 	firstUnheard, lastUnheard moment
-	// leaderWentWith names the replica that fell silent together with the
-	// leader, where there is no store to say whether it is dead.
-	leaderWentWith string
+	// lost is the replicas that have been given up since the leader was last
+	// heard, and so may have it. The value says that the two fell silent together.
+	lost map[string]bool
 }
 
 type peer struct {
@@ -76,9 +76,7 @@ func (r *Replica) LinkAnswered(now Time) { r.contact.link = now.moment() }
 // caughtUp says that all which that replica has shared has arrived.
 func (r *Replica) ReplicaHeard(name string, caughtUp bool, now Time) {
 	r.contact.peers[name] = &peer{now.moment(), caughtUp}
-	if name == r.contact.leaderWentWith {
-		r.contact.leaderWentWith = ""
-	}
+	delete(r.contact.lost, name)
 }
 
 // Store is what a look at the stacks' store found.
@@ -109,7 +107,8 @@ func (r *Replica) StoreAnswered(found Store, now Time) {
 }
 
 func (c *contact) hearLeader(g *pb.Geocast, relayed bool, now Time) {
-	c.leader, c.lastUnheard, c.leaderWentWith = now.moment(), moment{}, ""
+	c.leader, c.lastUnheard = now.moment(), moment{}
+	clear(c.lost)
 	c.storeExists = c.storeExists || g.GetTerm() != 0
 	if relayed {
 		c.relayed = now.moment()
@@ -122,14 +121,10 @@ func (c *contact) judge(now Time) {
 	}
 	// A replica is dead, or knows that it is cut off, if this one was with the majority well after its last word.
 	majority := max(c.store.at, c.relayed.at)
-	for _, name := range slices.Sorted(maps.Keys(c.peers)) {
-		heard := c.peers[name].heard
-		if majority-heard.at < silence {
-			continue
-		}
-		delete(c.peers, name)
-		if !c.storeExists && c.relayed.happened && c.relayed == c.leader && (heard.at-c.leader.at).Abs() < time.Second {
-			c.leaderWentWith = name
+	for name, p := range c.peers {
+		if majority-p.heard.at >= silence {
+			delete(c.peers, name)
+			c.lost[name] = c.relayed.happened && c.relayed == c.leader && (p.heard.at-c.leader.at).Abs() < time.Second
 		}
 	}
 
@@ -152,13 +147,13 @@ func (c *contact) fault(now Time) string {
 	switch {
 	case !c.link.within(silence, now):
 		return causeLink
-	case c.leaderWentWith != "":
-		return causeLeader
+	case !c.storeExists && slices.Contains(slices.Collect(maps.Values(c.lost)), true):
+		return causeLeader // no store can say whether that replica is dead
 	case c.lastUnheard.within(storeSilence, now) && c.lastUnheard.at-c.firstUnheard.at >= unheardFor:
 		return causeLeader
 	case c.store.within(storeSilence, now) || c.relayed.within(storeSilence, now):
 		return ""
-	case c.anyPeer(func(p *peer) bool { return !p.heard.within(silence, now) }):
+	case len(c.lost) > 0 || c.anyPeer(func(p *peer) bool { return !p.heard.within(silence, now) }):
 		return causeMinority
 	case c.store.within(storeElection, now) || c.leader.within(silence, now):
 		return ""

@@ -98,7 +98,7 @@ type Replica struct {
 func New(limits Limits, replicated bool) *Replica {
 	r := &Replica{Limits: limits, held: map[string]*warning{}, senders: map[string]*sender{}}
 	r.uplinks = uplinks{byID: map[string]*uplink{}, byToken: map[string][]*uplink{}, quotas: map[quota]*rate.Limiter{}}
-	r.contact = contact{replicated: replicated, peers: map[string]*peer{}}
+	r.contact = contact{replicated: replicated, peers: map[string]*peer{}, lost: map[string]bool{}}
 	if replicated {
 		r.contact.cause = causeStarting
 	}
