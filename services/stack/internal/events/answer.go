@@ -18,7 +18,7 @@ type waiter struct {
 }
 
 // safe reports whether the store has a revision, and the broker too if it is to.
-func (m *Machine) safe(e *entry) bool { return e.onlyMapped || e.stored && !m.unpublished(e) }
+func (m *Machine) safe(e *entry) bool { return e.stored && !m.unpublished(e) }
 
 // unpublished reports whether the broker lacks a revision that matters to any vehicle.
 func (m *Machine) unpublished(e *entry) bool {
@@ -34,7 +34,9 @@ func (m *Machine) await(w *waiter, entries []*entry, err error) {
 		if m.safe(e) {
 			continue
 		}
-		e.waiters, m.store.due = append(e.waiters, w), m.store.due || !e.stored
+		if e.waiters = append(e.waiters, w); !e.stored {
+			m.store.due = true
+		}
 		if !m.unpublished(e) || e.serial != 0 {
 			continue
 		}
@@ -64,7 +66,7 @@ func (m *Machine) answer(w *waiter, err error) {
 	switch {
 	case w.ack != nil:
 		m.acknowledge(w, err)
-	case err == nil && w.uplink != "":
+	case err == nil:
 		m.out.UplinkAcks = append(m.out.UplinkAcks, w.uplink)
 	}
 }

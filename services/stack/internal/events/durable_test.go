@@ -24,7 +24,8 @@ func TestTheAnswerWaitsForTheBrokerAndTheStore(t *testing.T) {
 		r.wantSent("7/0")
 		if brokerFirst {
 			r.receipt(new(pb.Receipt))
-		} else {
+		}
+		for !brokerFirst && r.write != nil {
 			r.written(nil)
 		}
 		equal(t, "acks", len(r.out.Acks), 0)
@@ -33,6 +34,7 @@ func TestTheAnswerWaitsForTheBrokerAndTheStore(t *testing.T) {
 		equal(t, "acks", len(r.out.Acks), 2)
 		equal(t, "idle", r.m.Idle(), true)
 		equal(t, "revisions marked as stored", len(r.out.Geocasts[0].GetNowStored()), 1)
+		r.expect(pb.Ack_UNCHANGED, "a")
 		equal(t, "waiters", cap(r.m.table.byKey[Key{station, 0}].waiters), 0)
 	}
 }
@@ -43,10 +45,10 @@ func TestWhatTheBrokerRefusesIsNotConfirmed(t *testing.T) {
 	r.send(hazard("a", zone(2)))
 	r.receipt(&pb.Receipt{Refusal: "max_events"})
 	r.wantFault("")
-	r.receipt(new(pb.Receipt))
+	r.receipt(&pb.Receipt{Refusal: "max_events"})
 	equal(t, "acks", len(r.out.Acks), 1)
 	equal(t, "outcome", r.out.Acks[0].GetOutcome(), pb.Ack_UNAVAILABLE)
-	equal(t, "counted", r.counted("refused_by_broker"), 1)
+	equal(t, "counted", r.counted("refused_by_broker"), 2)
 
 	r.heartbeat()
 	r.receipt(&pb.Receipt{Refusal: "deposed_leader", Term: 999})
@@ -58,7 +60,7 @@ func TestWhatTheBrokerRefusesIsNotConfirmed(t *testing.T) {
 	r.clear()
 	r.receipt(new(pb.Receipt))
 	r.wantFault("")
-	r.wantSent("7/0")
+	r.wantSent("7/0 7/1")
 	r.heartbeat()
 	equal(t, "has a broker", r.write.HasBroker, true)
 }
@@ -83,6 +85,18 @@ func TestABrokerWhoseClockIsAheadConfirmsOnlyACancellation(t *testing.T) {
 	r.heartbeat()
 	r.receipt(&pb.Receipt{Refusal: "expired"})
 	r.wantFault("expired")
+	equal(t, "writes, with the first", r.writes, 3)
+	r.clear()
+	r.heartbeat()
+	r.release()
+	r.wantSent("")
+
+	r.holdBroker = true
+	r.connect()
+	r.receipt(&pb.Receipt{Refusal: "cut_off"})
+	r.heartbeat()
+	r.receipt(new(pb.Receipt))
+	r.wantFault("still giving")
 }
 
 func TestOnlyAHeartbeatsReceiptClearsAFault(t *testing.T) {
@@ -194,6 +208,16 @@ func TestAStoreThatFailsHoldsUpNoWarning(t *testing.T) {
 	r.wantFault("has not returned")
 }
 
+func TestAnEventThatEndsBeforeItsWriteIsNotStored(t *testing.T) {
+	r := newRig(t)
+	r.holdStore = true
+	r.send(hazard("a"))
+	r.send(hazard("b", valid(1)))
+	r.pass(time.Second)
+	r.release()
+	equal(t, "stored", len(r.stored), 1)
+}
+
 func TestTheHistoryThatWaitsForTheStoreIsBounded(t *testing.T) {
 	r := newRig(t)
 	r.holdStore = true
@@ -244,8 +268,10 @@ func TestRequestsWaitUntilTheBrokerHasShownWhatItHolds(t *testing.T) {
 	r.expect(pb.Ack_CREATED, "ended", valid(1))
 	r.jump(time.Minute)
 	r.load()
-	r.holdBroker = true
+	r.holdBroker, r.holdStore = true, true
 	r.connect()
+	equal(t, "has a broker", r.write.HasBroker, false)
+	r.holdStore = false
 	r.m.Tick(r.now)
 	_, wantsTick := r.m.NextTick()
 	_, knows := r.m.Match(r.now, new(pb.Query))
@@ -259,6 +285,12 @@ func TestRequestsWaitUntilTheBrokerHasShownWhatItHolds(t *testing.T) {
 	r.release()
 	equal(t, "outcome", r.out.Acks[0].GetOutcome(), pb.Ack_CANCELLED)
 
+	r.m.store.counts.Next, r.holdStore = r.m.store.counts.Reserved, true
+	r.clear()
+	r.send(hazard("")) // it waits for a number, and holds up no other without an id
+	r.send(hazard("", action(station, 1000)))
+	r.wantSent("7/1000")
+
 	r.load()
 	r.m.waiting = make([]*pb.Request, maxWaiting)
 	r.expect(pb.Ack_UNAVAILABLE, "b")
@@ -267,6 +299,7 @@ func TestRequestsWaitUntilTheBrokerHasShownWhatItHolds(t *testing.T) {
 func TestALeaderThatCannotRenewIsSilent(t *testing.T) {
 	r := newRig(t, replicated, withRadio)
 	r.expect(pb.Ack_CREATED, "a", valid(2))
+	r.uplink("new", "car", r.carsDENM(501, 2))
 	r.jump(Lease - time.Millisecond)
 	r.heartbeat()
 	r.holdStore, r.holdBroker = true, true
@@ -282,13 +315,17 @@ func TestALeaderThatCannotRenewIsSilent(t *testing.T) {
 	r.m.Request(r.now, hazard("c"))
 	r.m.Foreign(r.now, FromUplink(r.indication(r.carsDENM(501, 1)), "car", "1"))
 	r.m.Recover(r.now, []*pb.Remembered{remembered(t, true, "d", action(station, 40))})
+	r.m.Receipt(r.now, &pb.Receipt{Held: []*pb.Geocast{published(t, "e", action(station, 41))}})
+	r.m.Revoke(r.now, nil)
 	r.m.Connected(r.now, "another")
+	r.m.waiting = []*pb.Request{hazard("f")}
 	r.release()
 	r.wantFault("lease")
 	_, knows := r.m.Match(r.now, new(pb.Query))
 	equal(t, "answers queries", knows, false)
 	equal(t, "outputs", len(r.out.Geocasts)+len(r.out.Acks)+len(r.out.Transmit)+len(r.out.Shared), 0)
 	equal(t, "events", r.m.Len(), len(before))
+	equal(t, "the car's is ended", r.m.Remembered()[2].GetEvent().GetTerminated(), false)
 	equal(t, "remembers the write that returned late", !before[1].GetStored() && r.m.Remembered()[1].GetStored(), true)
 }
 

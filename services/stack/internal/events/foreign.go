@@ -135,7 +135,7 @@ func (m *Machine) take(p Packet) (*entry, string) {
 		}
 	}
 	outcome, until := den.Judge(denm, before, m.now.Wall)
-	if stated := time.UnixMilli(p.Stated.GetExpiry()); p.Stated.GetExpiry() != 0 && !got.GetTerminated() && stated.Before(until) {
+	if stated := time.UnixMilli(p.Stated.GetExpiry()); p.Stated.GetExpiry() != 0 && stated.Before(until) {
 		until = stated // the neighbour had it first-hand, and need not guess about leap seconds
 	}
 	switch {
@@ -150,7 +150,7 @@ func (m *Machine) take(p Packet) (*entry, string) {
 	if reason := m.checkLimits(got, held); reason != "" {
 		return nil, reason
 	}
-	if p.Source == pb.Event_NEIGHBOUR && p.Owner == edgePrefix+strconv.FormatUint(uint64(key.Station), 10) {
+	if p.Owner == edgePrefix+strconv.FormatUint(uint64(key.Station), 10) {
 		m.edges[key.Station] = true
 	}
 	if held != nil && got.GetTerminated() {
@@ -179,7 +179,7 @@ func (m *Machine) checkLimits(got, held *entry) string {
 // one from the radio, whose area may be cut down and whose sender is unknown.
 func improves(got, held *entry) bool {
 	return held.GetSource() == pb.Event_RADIO && got.GetSource() != pb.Event_RADIO &&
-		(held.onlyMapped || !proto.Equal(got.GetPlace(), held.GetPlace()) || got.GetOwner() != held.GetOwner() && held.GetCertificate() == nil)
+		(held.onlyMapped || !proto.Equal(got.GetPlace(), held.GetPlace()) || held.GetCertificate() == nil)
 }
 
 // refreshSignature replaces the held packet by a newer signature of the same

@@ -91,6 +91,8 @@ func TestWhatIsNoGoodDENMIsRefused(t *testing.T) {
 	r.uplink("stale", "car", r.carsDENM(501, 1, func(m *management) { m.DetectionTime -= 3_600_000 }))
 	r.wantSent("")
 	r.hear("new", FromUplink(inCircle(r.indication(nowhere), modena, 100), "car", "")) // its header says where
+	equal(t, "position", r.out.Shared[0].Position, modena)
+	equal(t, "signed at", r.stored[Key{501, 1}].GetSignedAt(), 0)
 	equal(t, "relayed without a radio", len(r.out.Relay), 0)
 }
 
@@ -192,10 +194,13 @@ func TestANeighbourSaysWhenItsEventEnds(t *testing.T) {
 	equal(t, "expiry", r.last().GetExpiry(), after(12*time.Second))
 	r.hear("new", stating(r.carsDENM(8, 2, roadside, validFor(12)), time.Hour))
 	equal(t, "expiry", r.last().GetExpiry(), after(17*time.Second))
-	r.pass(8 * time.Second)
 	r.clear()
+	r.pass(8 * time.Second)
+	equal(t, "taken off the map", len(r.out.Mapped) == 1 && r.out.Mapped[0].DENM == nil, true)
 	r.hear("repeated", stating(m, 12*time.Second))
 	r.wantSent("")
+	r.uplink("new", "car", r.carsDENM(501, 1, validFor(1)))
+	r.pass(time.Second)
 	equal(t, "for the neighbours", len(r.m.Shareable(r.now)), 0)
 }
 
@@ -243,6 +248,7 @@ func TestABetterCopyReplacesOneFromTheRadio(t *testing.T) {
 	// With the same area, a copy is better only if it tells the owner.
 	m = r.carsDENM(501, 1)
 	r.hear("new", FromRadio(r.indication(m)))
+	equal(t, "account", r.stored[Key{501, 1}].GetAccount(), "radio")
 	r.uplink("repeated", "car", m)
 	r.wantSent("501/1 501/1")
 	m = r.carsDENM(501, 2)
@@ -365,6 +371,7 @@ func TestARemovedTokensEventsGoWithIt(t *testing.T) {
 	}
 	r.pass(time.Second)
 	r.uplink("cancelled", "thief", r.ending(r.carsDENM(501, 3), 501))
+	r.hear("new", FromInterchange(r.indication(r.carsDENM(9, 1)), "NO00001"))
 	known := map[string]bool{"car": true}
 	r.load()
 	r.m.Revoke(r.now, known) // the broker may hold later revisions

@@ -41,10 +41,8 @@ type brokerState struct {
 // Connected says that there is a new connection to the broker, and gives it a name that no other has had.
 func (m *Machine) Connected(now Time, sender string) {
 	m.Disconnected(now)
-	if m.begin(now) {
-		m.broker = brokerState{sender: sender, serial: m.broker.serial, awaited: map[uint64]*entry{}}
-		m.sendHeartbeat()
-	}
+	m.broker = brokerState{sender: sender, serial: m.broker.serial, awaited: map[uint64]*entry{}}
+	m.sendHeartbeat()
 }
 
 // Disconnected says that the connection has ended. The next broker may have nothing.
@@ -128,7 +126,7 @@ func EventOf(g *pb.Geocast) (*pb.Event, error) {
 
 // Receipt takes the broker's answer to a geocast or a heartbeat.
 func (m *Machine) Receipt(now Time, r *pb.Receipt) {
-	if !m.begin(now) || m.broker.sender == "" {
+	if !m.begin(now) {
 		return
 	}
 	m.broker.silence = 0
@@ -182,14 +180,12 @@ func (m *Machine) settle(serial uint64, err error) {
 func (m *Machine) brokerAgrees() {
 	m.broker.fault = nil
 	m.broker.backlog, m.broker.refused = append(m.broker.backlog, m.broker.refused...), nil
-	if !m.broker.compared {
+	if !m.broker.compared { // mutate:skip this only saves walking the table at each heartbeat
 		m.broker.compared, m.broker.backlog = true, m.table.sorted()
 	}
-	if !m.serving {
-		m.serving = true
-		m.Tick(m.now)
-		m.resumeRequests()
-	}
+	m.serving = true
+	m.Tick(m.now)
+	m.resumeRequests()
 }
 
 // republish gives the broker the next part of its backlog.

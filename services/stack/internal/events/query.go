@@ -34,7 +34,7 @@ func (m *Machine) Match(now Time, q *pb.Query) ([]*pb.Event, bool) {
 				consider(e, name{e.GetOwner(), key.String()})
 			}
 		}
-	case q.Sensor != nil && q.Id != nil:
+	case q.Sensor != nil && q.Id != nil: // mutate:skip this only saves the walk
 		n := name{q.GetSensor(), q.GetId()}
 		consider(m.table.byName[n], n)
 	default:
@@ -73,7 +73,7 @@ func describe(e *pb.Event, withTraces bool) *pb.Event {
 		denm, _ := its.DecodeDENM(e.GetDenm()) // it was decoded when it entered the table
 		listed.Request = draft.RequestOf(denm, (&entry{Event: e, management: denm.Denm.Management}).position())
 		listed.Request.Id, listed.Request.Sensor = KeyOf(e).String(), e.GetOwner()
-	} else if withTraces && e.GetRequest().GetRoad() != nil {
+	} else if withTraces {
 		listed.Request = proto.CloneOf(e.GetRequest())
 		listed.Request.Road = draft.RoadOf(e)
 	}

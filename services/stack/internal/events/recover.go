@@ -60,11 +60,11 @@ func (m *Machine) recover(r *pb.Remembered) {
 	}
 	// With no leader between, nobody can have been told otherwise, so what was sent may as well stand.
 	direct := !m.serving && r.GetTerm() == m.previousTerm
-	unconfirmed := !r.GetStored() && (found.own() || found.GetRequest() == nil && found.local()) && !m.lostBefore(found, held)
+	unconfirmed := !r.GetStored() && found.own() && !m.lostBefore(found, held)
 	switch newer := held == nil || found.GetReferenceTime() >= held.GetReferenceTime(); {
 	case m.now.Steady >= found.at(found.GetKeepUntil()) && (held == nil || !newer):
 		// It is over.
-	case held != nil && held.own() && found.own() && found.GetRequest() != nil && nameOf(held.GetRequest()) != nameOf(found.GetRequest()):
+	case held != nil && held.own() && found.GetRequest() != nil && nameOf(held.GetRequest()) != nameOf(found.GetRequest()):
 		m.outrank(held, found)
 		if r.GetStored() {
 			m.renumber(found)
@@ -79,7 +79,7 @@ func (m *Machine) recover(r *pb.Remembered) {
 		ended := m.end(found, 0, 0)
 		ended.answered = true
 		m.record(pb.HistoryEntry_CANCELLED, edgeActor, ended)
-	case newer || unconfirmed && !covers(held, found):
+	case newer || !covers(held, found):
 		m.drop("published_not_stored", nil)
 		m.outrank(held, found)
 	default: // whoever showed it lacks the latest revision
@@ -111,7 +111,7 @@ func (m *Machine) adopt(found *entry, denm *its.DENM, held *entry) {
 	}
 	twin := m.table.byName[nameOf(found.GetRequest())]
 	m.admit(found, denm, 0)
-	if !found.live() || !found.own() || found.GetPart() > 0 || !twin.live() || twin.key() == found.key() {
+	if !found.live() || found.GetPart() > 0 || !twin.live() || twin.key() == found.key() {
 		return
 	}
 	// Its sensor has reported it anew meanwhile. The table has kept the name for the later one.
@@ -128,8 +128,8 @@ func (m *Machine) outrank(held, found *entry) {
 	if !held.local() {
 		return // only its own station can make a revision
 	}
-	if first := m.table.byName[nameOf(held.GetRequest())]; held.live() && first.live() && m.inFuture(held.GetRequest()) && !found.GetUnsent() {
-		m.planAnew(first)
+	if held.live() && held.GetPart() == 0 && m.inFuture(held.GetRequest()) && !found.GetUnsent() {
+		m.planAnew(held)
 		held = m.table.byKey[held.key()]
 	}
 	merged := *held
@@ -138,13 +138,9 @@ func (m *Machine) outrank(held, found *entry) {
 	}
 	merged.ReferenceTime = max(held.GetReferenceTime(), found.GetReferenceTime())
 	m.inherit(merged.Event, found)
-	switch {
-	case held.live() && (held.GetEndsAt() != 0 || !m.expired(held)):
-		m.reissue(&merged)
-	case held.live():
-		m.record(pb.HistoryEntry_EXPIRED, edgeActor, held)
-		fallthrough
-	default:
+	if held.live() {
+		m.reissue(&merged) // if its time is over, the next tick ends it
+	} else {
 		m.end(&merged, 0, 0).answered = held.answered
 	}
 }

@@ -47,7 +47,7 @@ func TestWhatWasSentAndNeverStoredIsUndone(t *testing.T) {
 	r := newRig(t)
 	r.expect(pb.Ack_CREATED, "same")
 	r.expect(pb.Ack_CREATED, "moved", valid(60))
-	left := r.unstored(hazard("moved", at(modena)), hazard("new"), hazard("planned", plan(time.Hour, 0)))
+	left := r.unstored(hazard("moved", at(modena)), hazard("new"), hazard("new", subCause(1)), hazard("planned", plan(time.Hour, 0)))
 	r.restart()
 	r.recover(left...)
 	moved := r.sent()[0]
@@ -130,6 +130,23 @@ func TestALateWordOfAnUnstoredRevisionReachesWhereItWent(t *testing.T) {
 	}
 }
 
+func TestAnUnstoredUpdateInTheSamePlaceIsUndoneToo(t *testing.T) {
+	r := newRig(t)
+	r.expect(pb.Ack_CREATED, "a")
+	left := r.unstored(hazard("a", subCause(1)))
+	r.restart(left...)
+	equal(t, "outranks", r.last().GetRevision() > left[0].GetEvent().GetReferenceTime(), true)
+}
+
+func TestAnOlderPlanChangesNothing(t *testing.T) {
+	r := newRig(t)
+	r.expect(pb.Ack_CREATED, "a", plan(time.Hour, 0), at(modena))
+	left := r.m.Remembered()
+	started := r.expect(pb.Ack_UPDATED, "a")
+	r.recover(left...)
+	equal(t, "revision", r.last().GetRevision(), started.GetReferenceTime())
+}
+
 func TestAnUnstoredRevisionDoesNotOutliveTheStoredOne(t *testing.T) {
 	for _, served := range []bool{false, true} {
 		r := newRig(t)
@@ -165,12 +182,29 @@ func TestAPlanThatWasStartedEarlyAndNeverStoredIsAPlanAgain(t *testing.T) {
 	r.wantSent("7/0x")
 	same(t, "planned", r.list(&pb.Query{Planned: true}), []string{"b", "a"})
 
-	r = newRig(t) // with no room for another, it is not lost
-	r.expect(pb.Ack_CREATED, "a", plan(time.Hour, 0))
-	r.settings.MaxEvents = 1
-	r.restart(r.unstored(hazard("a"))...)
-	same(t, "planned", r.list(&pb.Query{Planned: true}), []string{"a"})
-	equal(t, "counted", r.counted("not_planned_anew"), 1)
+	r = newRig(t) // its parts may come in any order
+	r.expect(pb.Ack_CREATED, "a", plan(time.Hour, 0), zone(3))
+	left = r.unstored(hazard("a", zone(3)))
+	r.restart(left[1], left[0], left[2])
+	r.wantSent("7/0x 7/1x 7/2x")
+	equal(t, "held", r.m.Len(), 6)
+	again := proto.CloneOf(left[0])
+	again.Event.Place.Area.Width++
+	r.recover(again)
+	equal(t, "held", r.m.Len(), 6)
+
+	for _, limit := range []Settings{{MaxEvents: 1}, {MaxEvents: 9, MaxRecord: recordMargin + 1}} { // with no room for another, it is not lost
+		r = newRig(t)
+		r.expect(pb.Ack_CREATED, "a", plan(time.Hour, 0))
+		left = r.unstored(hazard("a"))
+		r.settings = limit
+		r.restart(left...)
+		same(t, "planned", r.list(&pb.Query{Planned: true}), []string{"a"})
+		equal(t, "counted", r.counted("not_planned_anew"), 1)
+		if limit.MaxRecord == 0 {
+			r.expect(pb.Ack_UNCHANGED, "a", plan(time.Hour, 0))
+		}
+	}
 }
 
 func TestAStoreThatComesBackEmptyOrOlderLosesNothing(t *testing.T) {
@@ -309,6 +343,10 @@ func TestWhatTheBrokerShowsIsRecovered(t *testing.T) {
 	equal(t, "back where it is stored", r.last().GetArea().GetLatitude(), bologna.Latitude)
 	r.wantLive("a")
 
+	revision := r.last().GetRevision()
+	show(bare(published(t, "a")))
+	equal(t, "after an older one", r.last().GetRevision(), revision)
+
 	other := newRig(t)
 	m := other.carsDENM(501, 1)
 	other.uplink("new", "car", m)
@@ -325,6 +363,26 @@ func TestWhatTheBrokerShowsIsRecovered(t *testing.T) {
 	// A local revision cannot outrank the event of another station.
 	r.recover(remembered(t, false, "c", action(501, 1), valid(3600)))
 	r.wantSent("")
+}
+
+func TestAnotherStationsEventIsRecoveredWhetherOrNotItWasStored(t *testing.T) {
+	r, other := newRig(t), newRig(t, relaysRadio)
+	other.holdStore = true
+	m := other.carsDENM(8, 1, roadside)
+	for _, c := range []struct {
+		step func()
+		want string
+	}{
+		{func() { other.hear("new", FromRadio(other.indication(m))) }, "8/1"},
+		{func() { other.hear("repeated", other.fromEdge(m, 9000)) }, "8/1"}, // the same DENM, with its whole area
+		{func() { other.send(hazard("", terminate, action(8, 1))) }, "8/1x"},
+	} {
+		c.step()
+		r.recover(other.m.Remembered()...)
+		equal(t, "revision", r.last().GetRevision(), other.last().GetRevision())
+		r.wantSent(c.want)
+	}
+	r.wantHistory()
 }
 
 func TestADamagedRecordIsRefusedByName(t *testing.T) {

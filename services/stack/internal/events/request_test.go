@@ -23,8 +23,11 @@ func TestAnEventsLife(t *testing.T) {
 	equal(t, "revision", updated.GetReferenceTime(), created.GetReferenceTime()+1)
 	equal(t, "former places", len(r.last().GetFormer()), 1)
 	r.wantLive("a")
+	equal(t, "quotas", fmt.Sprint(r.m.table.used), "map[sensor lidar:1]")
+	equal(t, "for a new neighbour", len(r.m.Shareable(r.now)), 1)
 	r.expect(pb.Ack_CANCELLED, "a", terminate)
 	r.wantLive()
+	equal(t, "suppressed", len(r.m.table.suppressed), 0)
 	r.expect(pb.Ack_NOT_FOUND, "a", terminate)
 	r.expect(pb.Ack_NOT_FOUND, "a", update)
 	r.expect(pb.Ack_CREATED, "a")
@@ -38,7 +41,7 @@ func TestAnEventsLife(t *testing.T) {
 	r.pass(10 * time.Minute)
 	r.wantSent("")
 	r.wantHistory("EXPIRED by edge")
-	equal(t, "left", r.m.Len()+len(r.stored)+len(r.m.table.used)+len(r.m.table.byName), 0)
+	equal(t, "left", r.m.Len()+len(r.stored)+len(r.m.table.used)+len(r.m.table.byName)+len(r.out.Silence), 0)
 }
 
 func TestBadRequestsAreRefusedByField(t *testing.T) {
@@ -60,6 +63,7 @@ func TestBadRequestsAreRefusedByField(t *testing.T) {
 	r.config.CheckPlace = func(*pb.Place) error { return errors.New("too many tiles") }
 	r.restart()
 	r.invalid("too many tiles", "a")
+	r.invalid("validityDuration", "a", valid(0))
 }
 
 func TestAnEventIsNamedByItsActionIDOrItsSensorAndID(t *testing.T) {
@@ -73,7 +77,36 @@ func TestAnEventIsNamedByItsActionIDOrItsSensorAndID(t *testing.T) {
 	r.expect(pb.Ack_UPDATED, "", update, action(99, 2), at(modena))
 	r.expect(pb.Ack_CANCELLED, "", terminate, func(q *pb.Request) { q.ManagementContainer.ActionId = &pb.ActionID{SequenceNumber: new(uint32(1))} })
 	r.expect(pb.Ack_CANCELLED, "a", terminate)
+	equal(t, "the sender in the header", r.decode(r.last()).Header.StationId, 99)
 	r.wantSent("7/0 7/1 99/2 7/2 99/2 7/1x 99/2x")
+}
+
+func TestACancellationIsConfirmedAgainAfterARestart(t *testing.T) {
+	r := newRig(t)
+	var last *pb.Ack
+	for range 3 {
+		r.pass(time.Second)
+		r.expect(pb.Ack_CREATED, "a")
+		last = r.expect(pb.Ack_CANCELLED, "a", terminate)
+	}
+	for range 20 { // in any order of loading
+		r.restart()
+		equal(t, "revision", r.expect(pb.Ack_CANCELLED, "a", terminate).GetReferenceTime(), last.GetReferenceTime())
+	}
+}
+
+func TestARevisionThatCannotBeEncodedIsNotSent(t *testing.T) {
+	r := newRig(t)
+	r.expect(pb.Ack_CREATED, "a", plan(0, time.Hour))
+	r.stored[Key{station, 0}].ReferenceTime = 1 << 42
+	r.restart()
+	r.clear()
+	r.invalid("referenceTime", "a", subCause(1))
+	r.jump(5 * time.Minute)
+	r.m.Tick(r.now)
+	r.settle()
+	equal(t, "counted", r.counted("not_encoded"), 1)
+	r.wantSent("")
 }
 
 func TestARequestIsNeverCarriedOutLate(t *testing.T) {
@@ -184,7 +217,7 @@ func TestOnlyNewAndChangedEventsUseTheRate(t *testing.T) {
 }
 
 func TestAFalseAlarmStaysAwayAcrossARestart(t *testing.T) {
-	r := newRig(t)
+	r := newRig(t, signing)
 	r.expect(pb.Ack_CREATED, "a", valid(10))
 	r.expect(pb.Ack_CANCELLED, "a", terminate, suppress(600))
 	r.wantHistory("CREATED by lidar", "SUPPRESSED by lidar")
@@ -231,6 +264,27 @@ func TestACancellationLastsAsLongAsAnyRevision(t *testing.T) {
 	r.expect(pb.Ack_CREATED, "c")
 	r.pass(1500 * time.Millisecond)
 	equal(t, "expiry, though validity is in whole seconds", r.expect(pb.Ack_CANCELLED, "c", terminate).GetExpiry(), after(603500*time.Millisecond))
+}
+
+func TestAnEventThatEndedWhileTheStackWasAwayIsCancelled(t *testing.T) {
+	r := newRig(t, withRadio)
+	r.expect(pb.Ack_CREATED, "a")
+	r.expect(pb.Ack_UPDATED, "a", valid(3))
+	r.jump(time.Minute)
+	r.restart()
+	r.wantSent("7/0x")
+	equal(t, "on the air", len(r.out.Transmit), 1)
+}
+
+func TestOnlyAnEventsOwnPartsEndWithIt(t *testing.T) {
+	r := newRig(t)
+	r.expect(pb.Ack_CREATED, "other", zone(2))
+	r.expect(pb.Ack_CREATED, "a")
+	r.stored[Key{station, 2}].OtherParts = []uint32{1, 2, 9} // as after a lost store, when numbers are given out again
+	r.restart()
+	r.clear()
+	r.expect(pb.Ack_CANCELLED, "a", terminate)
+	r.wantSent("7/2x")
 }
 
 func TestLimitsOnEvents(t *testing.T) {
@@ -351,6 +405,9 @@ func TestASignatureIsRenewedWithoutANewRevision(t *testing.T) {
 	equal(t, "shared", len(r.out.Shared), 1)
 	r.pass(20 * time.Minute)
 	r.wantSent("7/0 7/0")
+	r.expect(pb.Ack_CREATED, "long", plan(0, 24*time.Hour), valid(3600))
+	r.pass(4 * time.Minute)
+	r.wantSent("7/2")
 }
 
 func TestTheRadioRepeatsForWhatIsLeft(t *testing.T) {

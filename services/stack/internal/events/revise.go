@@ -27,7 +27,7 @@ const (
 // completes its record. It changes nothing in the machine.
 func (m *Machine) nextRevision(key Key, record *pb.Event, denm *its.DENM, held *entry) (*entry, error) {
 	management, station := &denm.Denm.Management, its.StationId(key.Station)
-	if management.Termination.Present && management.Termination.Value == its.TerminationIsNegation {
+	if management.Termination.Value == its.TerminationIsNegation {
 		station = its.StationId(m.config.StationID)
 	}
 	if record.GetEndsAt() != 0 {
@@ -37,7 +37,7 @@ func (m *Machine) nextRevision(key Key, record *pb.Event, denm *its.DENM, held *
 	if held != nil {
 		after = its.TimestampIts(held.GetReferenceTime())
 		before := held.management.DetectionTime
-		if held.live() && !before.Time().After(m.now.Wall.Add(draft.MaxAhead)) { // else the clock was wrong
+		if !before.Time().After(m.now.Wall.Add(draft.MaxAhead)) { // else the clock was wrong
 			den.DetectedNoEarlier(denm, before)
 		}
 	}
@@ -84,9 +84,7 @@ func (m *Machine) inherit(record *pb.Event, earlier *entry) {
 	if record.StoredRevision, record.StoredUntil = earlier.GetStoredRevision(), earlier.GetStoredUntil(); earlier.stored {
 		record.StoredRevision, record.StoredUntil = earlier.GetReferenceTime(), earlier.GetKeepUntil()
 	}
-	if record.GetTerminated() && earlier.GetSuppressedUntil() != 0 {
-		record.SuppressedUntil = max(record.GetSuppressedUntil(), earlier.GetSuppressedUntil()+shift)
-	}
+	record.SuppressedUntil = max(record.GetSuppressedUntil(), earlier.GetSuppressedUntil())
 }
 
 func (m *Machine) epoch() time.Time { return m.now.Wall.Round(0).Add(-m.now.Steady) }
@@ -171,7 +169,7 @@ func (m *Machine) load(record *pb.Event) (*entry, *its.DENM, error) {
 	if excess := e.at(record.GetValidUntil()) - m.now.Steady - den.MaxValidity.Duration() - draft.MaxAhead; excess > 0 {
 		e.epoch = e.epoch.Add(excess) // the clock is far behind the one that dated it
 	}
-	if e.local() && !m.expired(e) {
+	if e.local() {
 		m.signOrRetry(e)
 	}
 	return e, denm, nil

@@ -39,7 +39,7 @@ func (m *Machine) reschedule(e *entry) {
 }
 
 func (m *Machine) attend(e *entry) {
-	scheduled, wall := e.live() && e.GetEndsAt() != 0, m.now.Wall.UnixMilli()
+	scheduled, wall := e.GetEndsAt() != 0, m.now.Wall.UnixMilli()
 	switch {
 	case scheduled && wall >= e.GetEndsAt(), !scheduled && e.live() && e.local() && m.expired(e):
 		m.expire(e)
@@ -47,11 +47,11 @@ func (m *Machine) attend(e *entry) {
 		if !m.inFuture(e.GetRequest()) {
 			m.record(pb.HistoryEntry_STARTED, edgeActor, m.reissue(e))
 		}
-	case scheduled && e.renewable() && m.now.Steady >= e.renewal():
+	case e.renewable() && m.now.Steady >= e.renewal():
 		m.reissue(e)
 	case m.now.Steady >= e.at(e.GetKeepUntil()) && !scheduled:
 		m.forget(e)
-	case m.expired(e) || e.GetUnsent():
+	case m.expired(e):
 		m.withdraw(e)
 	case e.signAgain != 0 && m.now.Steady >= e.signAgain && m.signOrRetry(e):
 		// The broker keeps the new bytes for later subscribers, and sends nothing.
@@ -63,7 +63,7 @@ func (m *Machine) attend(e *entry) {
 // nextDue returns when attend next has something to do for e.
 func (m *Machine) nextDue(e *entry) time.Duration {
 	due := e.at(e.GetKeepUntil())
-	if e.live() && e.GetEndsAt() != 0 {
+	if e.GetEndsAt() != 0 {
 		next := e.GetEndsAt()
 		if e.GetUnsent() {
 			next = min(next, e.GetRequest().GetStartsAt())

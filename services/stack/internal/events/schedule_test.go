@@ -13,6 +13,7 @@ func TestAPlannedEventStartsRenewsAndEndsByItself(t *testing.T) {
 	r := newRig(t, withRadio)
 	works := plan(90*time.Minute+time.Second, 2*time.Hour)
 	equal(t, "end", r.expect(pb.Ack_CREATED, "a", works).GetExpiry(), after(2*time.Hour))
+	equal(t, "on the air, or said to the broker", len(r.out.Transmit)+len(r.out.Geocasts), 1) // the first heartbeat
 	r.pass(90 * time.Minute)
 	r.restart()
 	r.wantLive()
@@ -64,13 +65,16 @@ func TestAPlanFollowsTheWallClock(t *testing.T) {
 	r.now.Wall = r.now.Wall.Add(11 * time.Hour)
 	r.pass(planCheck)
 	r.wantLive("a")
+	r.now.Wall = r.now.Wall.Add(-time.Hour) // once it has started, it stays
+	r.pass(10 * time.Minute)
+	r.wantLive("a")
 }
 
 func TestAPlanIsChangedOrCancelledBeforeItStarts(t *testing.T) {
 	r := newRig(t)
 	r.expect(pb.Ack_CREATED, "a", plan(time.Hour, 0))
 	equal(t, "number", r.expect(pb.Ack_UPDATED, "a", plan(2*time.Hour, 0)).GetSequenceNumber(), 0)
-	r.expect(pb.Ack_CANCELLED, "a", terminate)
+	equal(t, "expiry", r.expect(pb.Ack_CANCELLED, "a", terminate).GetExpiry(), after(time.Second))
 	r.expect(pb.Ack_CREATED, "b", plan(time.Hour, 0), at(modena))
 	r.wantSent("")
 	equal(t, "noted as sent", len(r.out.Unstored), 0)

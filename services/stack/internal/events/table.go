@@ -77,9 +77,7 @@ func (e *entry) local() bool { return e.GetSource() == pb.Event_LOCAL }
 // live reports whether the event is planned or under way. It is false for nil.
 func (e *entry) live() bool { return e != nil && !e.GetTerminated() }
 
-func (e *entry) negation() bool {
-	return e.GetTerminated() && e.management.Termination.Value == its.TerminationIsNegation
-}
+func (e *entry) negation() bool { return e.management.Termination.Value == its.TerminationIsNegation }
 
 // own reports whether this edge reported the event. Its negation of another's is local, and not its own.
 func (e *entry) own() bool { return e.local() && !e.negation() }
