@@ -56,6 +56,8 @@ func TestLiveFeed(t *testing.T) {
 	service.Publish(topic.Geocast, []byte("not protobuf"))
 	e.Expect(t, 200, "DELETE", "/v1/events/early", "")
 	first.await(t, `"id":"early"`, `"terminated":true`, `"isCancellation"`)
+	e.Expect(t, 201, "POST", "/v1/events", `{"id":"long","cause":2,"relevanceDistance":2,"zone":[[11.3,44.4],[11.3,44.9]],"note":"told at once"}`)
+	first.await(t, `"note":"told at once"`, `"part":1`)
 	testenv.Eventually(t, "both are counted", func() bool { return e.Metric("tilecast_v2xapp_live_dropped_total") == 2 })
 
 	second := watchLive(t, e.Site, "")

@@ -179,7 +179,7 @@ func TestAHistoryThatComesInShortPages(t *testing.T) {
 		}
 	}
 
-	request, _ := http.NewRequestWithContext(t.Context(), "GET", "http://"+string(site)+"/v1/history?id=broken", nil)
+	request, _ := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+string(site)+"/v1/history?id=broken", nil)
 	request.Header.Set("Accept", "text/csv")
 	response, err := http.DefaultClient.Do(request)
 	if err != nil {

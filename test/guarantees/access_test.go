@@ -80,6 +80,10 @@ func TestEachRoleOnEachRoute(t *testing.T) {
 		{"GET", "/v1/events", "", reporters},
 		{"GET", "/v1/events/a", "", reporters},
 		{"DELETE", "/v1/events/a", "", reporters},
+		{"POST", "/v1/preview", hazard("a"), reporters},
+		{"GET", "/v1/history", "", reporters},
+		{"GET", "/v1/whoami", "", reporters},
+		{"GET", "/v1/sources", "", operator},
 		{"GET", "/v1/ldm", "", operator},
 		{"GET", "/geoservice/44.5/11.3/2", "", everyone},
 		{"POST", "/v1/cover", `{"latitude":44.5,"longitude":11.3,"area":{"shape":"circle","radius":50}}`, everyone},
@@ -88,6 +92,7 @@ func TestEachRoleOnEachRoute(t *testing.T) {
 		{"GET", "/drive", "", everyone},
 		{"GET", "/healthz", "", everyone},
 		{"GET", "/readyz", "", everyone},
+		{"GET", "/trafficz", "", everyone},
 		{"GET", "/metrics", "", everyone},
 		{"GET", "/openapi.yaml", "", everyone},
 	} {
