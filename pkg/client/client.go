@@ -21,7 +21,7 @@ import (
 	"github.com/tilecast/tilecast/internal/host/clock"
 )
 
-// NoRetries, as Config.RetryFor, has each request tried once.
+// NoRetries is the Config.RetryFor that has each request tried once.
 const NoRetries time.Duration = -1
 
 // Without a Retry-After, the wait between attempts doubles from firstBackoff to lastBackoff.

@@ -57,7 +57,7 @@ export class DirectionField {
     const back = road?.oneWay ? opposite?.heading : ((road?.heading ?? 0) + 180) % 360;
     const headings = road ? [road.heading, back ?? []].flat().sort((a, b) => a - b) : [0, 45, 90, 135, 180, 225, 270, 315];
     if (chosen === ALL || (chosen === undefined && WEATHER.includes(cause))) return [headings, undefined];
-    if (road?.oneWay || chosen === undefined) return [headings, road?.oneWay ? road.heading : undefined];
+    if (road?.oneWay || typeof chosen !== "number") return [headings, road?.oneWay ? road.heading : undefined];
     return [headings, headings.reduce((a, b) => (Math.abs(wrap(a - chosen)) <= Math.abs(wrap(b - chosen)) ? a : b))];
   }
 
