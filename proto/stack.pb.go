@@ -541,10 +541,12 @@ func (x *Request) GetActor() string {
 
 // Road is what a road map says of an event. Each part is used where the request lacks it.
 type Road struct {
-	state                     protoimpl.MessageState `protogen:"open.v1"`
-	Traces                    []*Path                `protobuf:"bytes,1,rep,name=traces,proto3" json:"traces,omitempty"`
-	RoadType                  *uint32                `protobuf:"varint,2,opt,name=road_type,json=roadType,proto3,oneof" json:"road_type,omitempty"`
-	RelevanceTrafficDirection *uint32                `protobuf:"varint,3,opt,name=relevance_traffic_direction,json=relevanceTrafficDirection,proto3,oneof" json:"relevance_traffic_direction,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A Location with only its traces, in binary. As JSON their points would take
+	// longer to write and read than all the rest of a report.
+	Traces                    []byte  `protobuf:"bytes,1,opt,name=traces,proto3" json:"traces,omitempty"`
+	RoadType                  *uint32 `protobuf:"varint,2,opt,name=road_type,json=roadType,proto3,oneof" json:"road_type,omitempty"`
+	RelevanceTrafficDirection *uint32 `protobuf:"varint,3,opt,name=relevance_traffic_direction,json=relevanceTrafficDirection,proto3,oneof" json:"relevance_traffic_direction,omitempty"`
 	unknownFields             protoimpl.UnknownFields
 	sizeCache                 protoimpl.SizeCache
 }
@@ -579,7 +581,7 @@ func (*Road) Descriptor() ([]byte, []int) {
 	return file_stack_proto_rawDescGZIP(), []int{1}
 }
 
-func (x *Road) GetTraces() []*Path {
+func (x *Road) GetTraces() []byte {
 	if x != nil {
 		return x.Traces
 	}
@@ -2032,9 +2034,9 @@ const file_stack_proto_rawDesc = "" +
 	"\n" +
 	"\x06UPDATE\x10\x01\x12\r\n" +
 	"\tTERMINATE\x10\x02B\x0f\n" +
-	"\r_request_type\"\xc3\x01\n" +
-	"\x04Road\x12&\n" +
-	"\x06traces\x18\x01 \x03(\v2\x0e.tilecast.PathR\x06traces\x12 \n" +
+	"\r_request_type\"\xb3\x01\n" +
+	"\x04Road\x12\x16\n" +
+	"\x06traces\x18\x01 \x01(\fR\x06traces\x12 \n" +
 	"\troad_type\x18\x02 \x01(\rH\x00R\broadType\x88\x01\x01\x12C\n" +
 	"\x1brelevance_traffic_direction\x18\x03 \x01(\rH\x01R\x19relevanceTrafficDirection\x88\x01\x01B\f\n" +
 	"\n" +
@@ -2274,32 +2276,31 @@ var file_stack_proto_depIdxs = []int32{
 	22, // 5: tilecast.Request.alacarte_container:type_name -> google.protobuf.Struct
 	22, // 6: tilecast.Request.area:type_name -> google.protobuf.Struct
 	5,  // 7: tilecast.Request.road:type_name -> tilecast.Road
-	6,  // 8: tilecast.Road.traces:type_name -> tilecast.Path
-	10, // 9: tilecast.Path.points:type_name -> tilecast.EventPosition
-	8,  // 10: tilecast.Management.action_id:type_name -> tilecast.ActionID
-	10, // 11: tilecast.Management.event_position:type_name -> tilecast.EventPosition
-	12, // 12: tilecast.Situation.event_type:type_name -> tilecast.Cause
-	12, // 13: tilecast.Situation.linked_cause:type_name -> tilecast.Cause
-	10, // 14: tilecast.Location.trace:type_name -> tilecast.EventPosition
-	6,  // 15: tilecast.Location.traces:type_name -> tilecast.Path
-	6,  // 16: tilecast.Location.zone:type_name -> tilecast.Path
-	1,  // 17: tilecast.Ack.outcome:type_name -> tilecast.Ack.Outcome
-	16, // 18: tilecast.Query.history:type_name -> tilecast.HistoryQuery
-	18, // 19: tilecast.Answer.events:type_name -> tilecast.Event
-	21, // 20: tilecast.Answer.history:type_name -> tilecast.HistoryEntry
-	23, // 21: tilecast.Event.place:type_name -> tilecast.Place
-	23, // 22: tilecast.Event.former:type_name -> tilecast.Place
-	2,  // 23: tilecast.Event.source:type_name -> tilecast.Event.Source
-	4,  // 24: tilecast.Event.request:type_name -> tilecast.Request
-	18, // 25: tilecast.Remembered.event:type_name -> tilecast.Event
-	19, // 26: tilecast.Handover.revisions:type_name -> tilecast.Remembered
-	3,  // 27: tilecast.HistoryEntry.change:type_name -> tilecast.HistoryEntry.Change
-	18, // 28: tilecast.HistoryEntry.event:type_name -> tilecast.Event
-	29, // [29:29] is the sub-list for method output_type
-	29, // [29:29] is the sub-list for method input_type
-	29, // [29:29] is the sub-list for extension type_name
-	29, // [29:29] is the sub-list for extension extendee
-	0,  // [0:29] is the sub-list for field type_name
+	10, // 8: tilecast.Path.points:type_name -> tilecast.EventPosition
+	8,  // 9: tilecast.Management.action_id:type_name -> tilecast.ActionID
+	10, // 10: tilecast.Management.event_position:type_name -> tilecast.EventPosition
+	12, // 11: tilecast.Situation.event_type:type_name -> tilecast.Cause
+	12, // 12: tilecast.Situation.linked_cause:type_name -> tilecast.Cause
+	10, // 13: tilecast.Location.trace:type_name -> tilecast.EventPosition
+	6,  // 14: tilecast.Location.traces:type_name -> tilecast.Path
+	6,  // 15: tilecast.Location.zone:type_name -> tilecast.Path
+	1,  // 16: tilecast.Ack.outcome:type_name -> tilecast.Ack.Outcome
+	16, // 17: tilecast.Query.history:type_name -> tilecast.HistoryQuery
+	18, // 18: tilecast.Answer.events:type_name -> tilecast.Event
+	21, // 19: tilecast.Answer.history:type_name -> tilecast.HistoryEntry
+	23, // 20: tilecast.Event.place:type_name -> tilecast.Place
+	23, // 21: tilecast.Event.former:type_name -> tilecast.Place
+	2,  // 22: tilecast.Event.source:type_name -> tilecast.Event.Source
+	4,  // 23: tilecast.Event.request:type_name -> tilecast.Request
+	18, // 24: tilecast.Remembered.event:type_name -> tilecast.Event
+	19, // 25: tilecast.Handover.revisions:type_name -> tilecast.Remembered
+	3,  // 26: tilecast.HistoryEntry.change:type_name -> tilecast.HistoryEntry.Change
+	18, // 27: tilecast.HistoryEntry.event:type_name -> tilecast.Event
+	28, // [28:28] is the sub-list for method output_type
+	28, // [28:28] is the sub-list for method input_type
+	28, // [28:28] is the sub-list for extension type_name
+	28, // [28:28] is the sub-list for extension extendee
+	0,  // [0:28] is the sub-list for field type_name
 }
 
 func init() { file_stack_proto_init() }

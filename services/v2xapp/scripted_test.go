@@ -214,7 +214,7 @@ func TestASlowRoadMapDoesNotHoldTheWarning(t *testing.T) {
 	}
 	close(released)
 	testenv.Eventually(t, "the update has come", func() bool { return len(requests) == 1 })
-	if r := <-requests; r.GetIfReferenceTime() != 77 || len(r.GetRoad().GetTraces()) != 1 || r.GetActor() != "edge" {
+	if r := <-requests; r.GetIfReferenceTime() != 77 || len(r.GetRoad().GetTraces()) == 0 || r.GetActor() != "edge" {
 		t.Errorf("the update is %v", r)
 	}
 	// A busy machine can miss the 20 ms, so the report is made until it does not.

@@ -152,7 +152,11 @@ func (d *Draft) setApproaches(m *its.DENM) error {
 	}
 	field, paths := "locationContainer.traces", location.GetTraces()
 	if len(exact)+len(paths) == 0 {
-		field, paths = "road.traces", d.Road.GetTraces()
+		var err error
+		field = "road.traces"
+		if paths, err = place.Traces(d.Road); err != nil {
+			return fmt.Errorf("%s: %w", field, err)
+		}
 	}
 	if n := len(exact) + len(paths); n > maxTraces {
 		return fmt.Errorf("%s: %d traces; a DENM holds %d", field, n, maxTraces)
@@ -184,15 +188,15 @@ func RoadOf(e *pb.Event) *pb.Road {
 	if kept == nil || err != nil {
 		return nil
 	}
-	road := &pb.Road{RoadType: kept.RoadType, RelevanceTrafficDirection: kept.RelevanceTrafficDirection}
+	var paths []*pb.Path
 	for _, trace := range den.Traces(m) {
 		path := new(pb.Path)
 		for _, p := range trace[1:] {
 			path.Points = append(path.Points, pointOf(p))
 		}
-		road.Traces = append(road.Traces, path)
+		paths = append(paths, path)
 	}
-	return road
+	return &pb.Road{Traces: place.PackTraces(paths), RoadType: kept.RoadType, RelevanceTrafficDirection: kept.RelevanceTrafficDirection}
 }
 
 // RequestOf describes another station's DENM as the request that would make it.

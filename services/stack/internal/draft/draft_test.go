@@ -10,6 +10,7 @@ import (
 	"github.com/paulmach/orb/planar"
 
 	"github.com/tilecast/tilecast/internal/station/den"
+	"github.com/tilecast/tilecast/internal/wire/place"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/its"
 	"github.com/tilecast/tilecast/pkg/quadkey"
@@ -103,11 +104,12 @@ func TestSevenTracesAndALongZoneFitTheRadioAndStayOnTheRoad(t *testing.T) {
 	var roads [][]geo.Position
 	zone, path := winding(0, 5000)
 	d := newDraft(t, func(r *pb.Request) {
-		r.LocationContainer.Zone, r.Road = path, new(pb.Road)
+		var paths []*pb.Path
 		for i := range 7 {
 			line, path := winding(90+30*float64(i), 2000)
-			roads, r.Road.Traces = append(roads, line), append(r.Road.Traces, path)
+			roads, paths = append(roads, line), append(paths, path)
 		}
+		r.LocationContainer.Zone, r.Road = path, &pb.Road{Traces: place.PackTraces(paths)}
 	})
 	parts, err := d.Parts()
 	if err != nil || len(parts) < 3 {

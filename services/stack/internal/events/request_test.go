@@ -9,6 +9,7 @@ import (
 
 	"github.com/tilecast/tilecast/internal/station/router"
 	"github.com/tilecast/tilecast/internal/station/security"
+	"github.com/tilecast/tilecast/internal/wire/place"
 	pb "github.com/tilecast/tilecast/proto"
 )
 
@@ -34,6 +35,7 @@ func TestAnEventsLife(t *testing.T) {
 	r.wantSent("7/0 7/0 7/0x 7/1")
 	r.wantHistory("CREATED by lidar", "UPDATED by operator", "CANCELLED by lidar", "CREATED by lidar")
 	equal(t, "shared", len(r.out.Shared), 4)
+	equal(t, "dropped", len(r.out.Counts), 0)
 	equal(t, "on the air without a radio", len(r.out.Transmit)+len(r.out.Silence), 0)
 	equal(t, "a cancellation on the map", r.out.Mapped[2].DENM, nil)
 	equal(t, "an update on the map", r.out.Mapped[1].DENM != nil, true)
@@ -311,7 +313,7 @@ func TestLimitsOnEvents(t *testing.T) {
 func TestARoadIsNoChangeByItself(t *testing.T) {
 	r := newRig(t)
 	road := func(q *pb.Request) {
-		q.Road = &pb.Road{Traces: []*pb.Path{{Points: []*pb.EventPosition{point(bologna), hazard("", east(-100)).GetManagementContainer().GetEventPosition()}}}}
+		q.Road = &pb.Road{Traces: place.PackTraces([]*pb.Path{{Points: []*pb.EventPosition{point(bologna), hazard("", east(-100)).GetManagementContainer().GetEventPosition()}}})}
 	}
 	pending := func(q *pb.Request) { q.RoadPending = true }
 	unless := func(reference uint64) change { return func(q *pb.Request) { update(q); q.IfReferenceTime = reference } }
@@ -328,7 +330,8 @@ func TestARoadIsNoChangeByItself(t *testing.T) {
 	for id, traces := range map[*string]int{new("a"): 1, nil: 0} {
 		q := &pb.Query{Id: id}
 		found, _ := r.m.Match(r.now, q)
-		equal(t, "traces listed", len(Page(q, found).GetEvents()[0].GetRequest().GetRoad().GetTraces()), traces)
+		listed, _ := place.Traces(Page(q, found).GetEvents()[0].GetRequest().GetRoad())
+		equal(t, "traces listed", len(listed), traces)
 	}
 	r.expect(pb.Ack_UPDATED, "a", pending, at(modena))
 	equal(t, "trace after a move", points(), 0)

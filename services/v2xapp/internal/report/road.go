@@ -6,6 +6,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/tilecast/tilecast/internal/wire/place"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/its"
 	pb "github.com/tilecast/tilecast/proto"
@@ -100,13 +101,15 @@ func (q RoadQuery) Road(a RoadAnswer) *pb.Road {
 		return road
 	}
 	road.RelevanceTrafficDirection = new(uint32(direction))
+	var paths []*pb.Path
 	for _, trace := range a.Traces[:min(len(a.Traces), maxTraces)] {
 		path := new(pb.Path)
 		for _, p := range trace {
 			path.Points = append(path.Points, eventPosition(geo.Position(p)))
 		}
-		road.Traces = append(road.Traces, path)
+		paths = append(paths, path)
 	}
+	road.Traces = place.PackTraces(paths)
 	return road
 }
 

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/tilecast/tilecast/internal/wire/place"
 	pb "github.com/tilecast/tilecast/proto"
 )
 
@@ -50,7 +51,7 @@ func TestTracesAreLeftOutWhereTheyWouldMissTraffic(t *testing.T) {
 	} {
 		q, _ := mustRead(t, c.members).RoadQuery()
 		road := q.Road(RoadAnswer{"road", &c.roadType, "upstreamTraffic", [][]Point{{{44.5, 11.319}}}})
-		if len(road.GetTraces()) != c.traces || road.GetRoadType() != c.roadType {
+		if traces, _ := place.Traces(road); len(traces) != c.traces || road.GetRoadType() != c.roadType {
 			t.Errorf("%s on road type %d: got %v", c.members, c.roadType, road)
 		}
 	}

@@ -138,7 +138,7 @@ func (v *View) showRoad(r *pb.Request) {
 	v.Lanes, v.Trace = lanesOf(r.GetAlacarteContainer()), newPoints(location.GetTrace())
 	traces := location.GetTraces()
 	if len(traces) == 0 && len(v.Trace) == 0 {
-		traces = road.GetTraces()
+		traces, _ = place.Traces(road) // the stack has packed them
 	}
 	for _, trace := range traces {
 		v.Traces = append(v.Traces, newPoints(trace.GetPoints()))
