@@ -222,7 +222,7 @@ func TestRecordedMessagesEncodeToTheirBytes(t *testing.T) {
 			if err := dissect.Encode(&out, bytes.NewReader(d.Message)); err != nil || !strings.Contains(fmt.Sprintf("%x", packet), strings.TrimSpace(out.String())) {
 				t.Fatalf("%s frame %d: %s, %v; the packet is %x", path, frame.Number, &out, err, packet)
 			}
-			if !d.GN.Secured && len(strings.TrimSpace(out.String()))/2+btp.HeaderLen != int(d.GN.PayloadLength) && d.Type == "cpm" {
+			if !d.GN.Secured && len(strings.TrimSpace(out.String()))/2+btp.HeaderLen != d.GN.PayloadLength && d.Type == "cpm" {
 				t.Fatalf("%s frame %d: %s is only a part of %x", path, frame.Number, &out, packet)
 			}
 			counts[d.Type]++

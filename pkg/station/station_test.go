@@ -76,7 +76,7 @@ func TestEveryKindArrivesSigned(t *testing.T) {
 
 	m := new(cpm.Message)
 	m.Payload.ManagementContainer.ReferencePosition = its.NewReferencePosition(here.Latitude, here.Longitude)
-	m.Payload.CpmContainers = cpm.WrappedCpmContainers{{ContainerId: cpm.OriginatingRsuContainerId}}
+	m.Payload.CpmContainers = cpm.WrappedCpmContainers{{ContainerId: cpm.OriginatingRsuContainerID}}
 	check(t, a.SendCPM(m))
 	if p := await(t, b, func(p station.Packet) bool { return p.Port == btp.PortCPM }); p.Trust != "verified" || p.CPM.Header != its.NewHeader(its.MessageIdCpm, its.StationId(a.ID())) {
 		t.Errorf("%+v", p)

@@ -147,6 +147,20 @@ func TestCPMsOnTheRadioAreRelayedOnlyWhereDENMsAre(t *testing.T) {
 	}
 }
 
+func TestACPMOnTheUplinkIsRelayedOnceAndUnchanged(t *testing.T) {
+	t.Parallel()
+	a, b := rig.RunEdge(t, edge.Config{}), rig.RunEdge(t, edge.Config{})
+	atA, atB, uplink := subscriber(t, a.MQTT, "cpm/#"), subscriber(t, b.MQTT, objectTile(bologna, 15)), rig.Connect(t, b.MQTT, rig.AsService)
+	share(t, a, http.StatusAccepted, crowd(1, ""))
+	packet := atA.Await(1)[0].Payload
+	uplink.Publish("uplink", packet)
+	uplink.Publish("uplink", packet)
+	testenv.Eventually(t, "the copy is dropped", func() bool { return b.Metric(`tilecast_stack_station_total{counter="ldm_drop_outdated_object"}`) > 0 })
+	if atB.Await(1); len(atB.Settled()) != 1 || string(atB.Received()[0].Payload) != string(packet) {
+		t.Errorf("%v", atB.Received())
+	}
+}
+
 func TestAVehicleSeesOthersButNotItselfAndObjectsHoldUpNoWarning(t *testing.T) {
 	t.Parallel()
 	e := rig.RunEdge(t, edge.Config{})

@@ -116,7 +116,7 @@ func TestAnEmptyViewIsSentEachSecond(t *testing.T) {
 		put(t, s, at)
 		messages, _ := generate(t, s, Network, at, 0)
 		for _, m := range messages {
-			if sent++; m.Payload.CpmContainers[1].ContainerId != cpm.SensorInformationContainerId {
+			if sent++; m.Payload.CpmContainers[1].ContainerId != cpm.SensorInformationContainerID {
 				t.Errorf("%+v", m)
 			}
 		}

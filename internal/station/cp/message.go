@@ -40,9 +40,9 @@ func (s *Service) encode(src *source, tracks []*track, describeSensor bool) (mes
 		if len(parts) > 1 {
 			management.SegmentationInfo.Set(cpm.MessageSegmentationInfo{TotalMsgNo: cpm.CardinalNumber3b(len(parts)), ThisMsgNo: cpm.OrdinalNumber3b(i + 1)})
 		}
-		containers := append(make(cpm.WrappedCpmContainers, 0, 3), cpm.WrappedCpmContainer{ContainerId: cpm.OriginatingRsuContainerId})
+		containers := append(make(cpm.WrappedCpmContainers, 0, 3), cpm.WrappedCpmContainer{ContainerId: cpm.OriginatingRsuContainerID})
 		if describeSensor && i == 0 {
-			c := cpm.WrappedCpmContainer{ContainerId: cpm.SensorInformationContainerId}
+			c := cpm.WrappedCpmContainer{ContainerId: cpm.SensorInformationContainerID}
 			c.ContainerData.SensorInformationContainer = cpm.SensorInformationContainer{{SensorId: src.number, ShadowingApplies: true}}
 			containers = append(containers, c)
 		}
@@ -51,7 +51,7 @@ func (s *Service) encode(src *source, tracks []*track, describeSensor bool) (mes
 			for _, t := range part {
 				s.scratch = append(s.scratch, describe(t, src.arrived))
 			}
-			c := cpm.WrappedCpmContainer{ContainerId: cpm.PerceivedObjectContainerId}
+			c := cpm.WrappedCpmContainer{ContainerId: cpm.PerceivedObjectContainerID}
 			c.ContainerData.PerceivedObjectContainer = cpm.PerceivedObjectContainer{
 				NumberOfPerceivedObjects: its.CardinalNumber1B(min(len(src.seen), math.MaxUint8)), PerceivedObjects: s.scratch,
 			}

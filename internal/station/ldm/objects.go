@@ -22,8 +22,8 @@ const (
 	MaxObjects = 1 << 15
 	// ObjectLifetime is half as long again as an object may go unsent.
 	ObjectLifetime = 1500 * time.Millisecond
-	// leapSeconds is what several stacks leave out of their timestamps.
-	leapSeconds = 5 * time.Second
+	// leapTolerance allows for the stacks that leave the leap seconds out.
+	leapTolerance = 5 * time.Second
 )
 
 // Object is what CPMs have said of a perceived object. Where the sender's clock
@@ -68,9 +68,9 @@ func (m *Objects) Add(message *cpm.Message, origin Origin) (news []Object) {
 		switch old := m.table.Get(key, elapsed); {
 		case !placed:
 			m.counts.unplaced++
-		case dated && age > cp.MaxAge+leapSeconds:
+		case dated && age > cp.MaxAge+leapTolerance:
 			m.counts.stale++
-		case old != nil && !o.stated.After(old.stated) && old.stated.Sub(o.stated) < leapSeconds: // further back is a clock that wrapped
+		case old != nil && !o.stated.After(old.stated) && old.stated.Sub(o.stated) < leapTolerance: // further back is a clock that wrapped
 			m.counts.outdated++
 		default:
 			if age.Abs() > cp.MaxAge {

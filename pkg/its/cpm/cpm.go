@@ -16,11 +16,11 @@ type Message = CollectivePerceptionMessage
 
 // The ids of the containers. Each selects a field of [WrappedCpmContainerContainerData].
 const (
-	OriginatingVehicleContainerId CpmContainerId = 1
-	OriginatingRsuContainerId     CpmContainerId = 2
-	SensorInformationContainerId  CpmContainerId = 3
-	PerceptionRegionContainerId   CpmContainerId = 4
-	PerceivedObjectContainerId    CpmContainerId = 5
+	OriginatingVehicleContainerID CpmContainerId = 1
+	OriginatingRsuContainerID     CpmContainerId = 2
+	SensorInformationContainerID  CpmContainerId = 3
+	PerceptionRegionContainerID   CpmContainerId = 4
+	PerceivedObjectContainerID    CpmContainerId = 5
 )
 
 // ErrDraft is the cause where a message has protocolVersion 1, which is another

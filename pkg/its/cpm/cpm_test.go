@@ -19,7 +19,7 @@ func sample() *cpm.Message {
 
 	m := &cpm.Message{Header: its.NewHeader(its.MessageIdCpm, 1)}
 	m.Payload.ManagementContainer.ReferencePosition = its.NewReferencePosition(49.005306, 8.4374089)
-	m.Payload.CpmContainers = cpm.WrappedCpmContainers{{ContainerId: cpm.OriginatingRsuContainerId}, {ContainerId: cpm.PerceivedObjectContainerId}}
+	m.Payload.CpmContainers = cpm.WrappedCpmContainers{{ContainerId: cpm.OriginatingRsuContainerID}, {ContainerId: cpm.PerceivedObjectContainerID}}
 	m.Payload.CpmContainers[1].ContainerData.PerceivedObjectContainer = cpm.PerceivedObjectContainer{
 		NumberOfPerceivedObjects: 1, PerceivedObjects: cpm.PerceivedObjects{object},
 	}
