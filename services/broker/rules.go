@@ -99,9 +99,9 @@ func (b *broker) tick() {
 		wire, _ := proto.Marshal(u)
 		b.publishEverywhere(topic.StackUplink, wire)
 	}
-	switch {
-	case cause == before:
-	case cause == "":
+	switch cause {
+	case before:
+	case "":
 		b.log.Info("serving vehicles")
 	default:
 		b.log.Warn("sending vehicles to other replicas", "cause", cause)
