@@ -1,11 +1,13 @@
 package geocast
 
 import (
+	"encoding/hex"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/tilecast/tilecast/pkg/its/cpm"
 	pb "github.com/tilecast/tilecast/proto"
 )
 
@@ -76,4 +78,18 @@ func TestAnInvalidFrameNamesItsField(t *testing.T) {
 			t.Errorf("%s: got %+v", field, out)
 		}
 	}
+}
+
+func TestTheJSONOfACPMIsMadeUnlessItIsGiven(t *testing.T) {
+	uper, _ := hex.DecodeString("020e0000000100000000000296d43623828a224fffffff08eddd0f888080208004028000001e00102717ffbfda9ffe00")
+	m, err := cpm.Decode(uper)
+	if err != nil {
+		t.Fatal(err)
+	}
+	jer, _ := m.AppendJER(nil)
+	w, p := newWorld(t), frame("lidar")
+	v := w.vehicle("json/cpm/#")
+	p.Segments = []*pb.PerceptionSegment{{Uper: uper}, {Uper: uper, Json: []byte("given")}, {Uper: []byte("rubbish")}}
+	w.carry(w.Perceive(p, w.now))
+	v.gets(string(jer), "given")
 }
