@@ -9,6 +9,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/cdp"
+	"github.com/chromedp/cdproto/performance"
+	"github.com/chromedp/chromedp"
+
 	"github.com/tilecast/tilecast/test/rig"
 )
 
@@ -66,6 +70,18 @@ const timeSearches = `(async () => {
 	return times;
 })()`
 
+// cpuTime is the milliseconds that the page's main thread has worked.
+func (b *tab) cpuTime() float64 {
+	result, err := chromedp.Call(b.ctx, performance.GetMetrics, cdp.Empty{})
+	for _, metric := range result.Metrics {
+		if metric.Name == "TaskDuration" {
+			return 1000 * metric.Value
+		}
+	}
+	b.t.Fatalf("no TaskDuration: %v", err)
+	return 0
+}
+
 // BenchmarkList opens the page on as many events as Spain's feed has, and on ten times that.
 func BenchmarkList(b *testing.B) {
 	for _, count := range []int{670, 6700} {
@@ -73,10 +89,15 @@ func BenchmarkList(b *testing.B) {
 			e := startEdge(b)
 			reportMany(b, e, count)
 			page := open(b, e.Site, "/", 1366, 768)
+			if _, err := chromedp.Call(page.ctx, performance.Enable, performance.EnableParams{TimeDomain: performance.EnableTimeDomainThreadTicks}); err != nil {
+				b.Fatal(err)
+			}
 			page.until(fmt.Sprintf(`document.querySelector("#count-live").textContent.replace(",", "") === "%d"`, count))
 			b.ReportMetric(evaluate[float64](page, "performance.now()"), "open-ms")
 			time.Sleep(time.Second) // the stream's first burst is no part of a search
+			before := page.cpuTime()
 			times := evaluate[[]float64](page, timeSearches)
+			b.ReportMetric((page.cpuTime()-before)/float64(len(times)), "search-cpu-ms")
 			slices.Sort(times)
 			b.ReportMetric(times[len(times)/2], "search-p50-ms")
 			b.ReportMetric(times[len(times)-1], "search-max-ms")
