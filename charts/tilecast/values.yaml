@@ -12,6 +12,7 @@ image:
   # Names of Secrets.
   pullSecrets: []
 
+# A change restarts nothing, and applies when the kubelet refreshes its ConfigMap.
 logLevel: info
 
 # These go into a ConfigMap that the services watch: a change restarts nothing.
@@ -156,7 +157,8 @@ stack:
   # Kubernetes lets none of these change after the install.
   persistence:
     enabled: true
-    size: 1Gi
+    # By default 2Gi, or what an installed edge has. The history takes half, up to 1 GiB.
+    size: ""
     storageClass: ""
   resources:
     requests: {cpu: 100m, memory: 128Mi}
@@ -215,11 +217,15 @@ nats:
   # Or use your own, 2.12 or later: its URL, or a Secret whose key "url" holds it.
   url: ""
   urlSecret: ""
+  # TLS with client certificates for the chart's NATS, from tls.secretName. The
+  # certificate must name *.RELEASE-nats.NAMESPACE.svc, and allow client authentication.
+  tls: false
   replicas: 3
   image: docker.io/library/nats:2.15.3
   persistence:
     enabled: true
-    size: 2Gi
+    # As stack.persistence.size.
+    size: ""
     storageClass: ""
   resources:
     requests: {cpu: 100m, memory: 128Mi}
@@ -233,7 +239,7 @@ networkPolicy:
   enabled: true
   # Further peers of REST, the geoservice, MQTT and WebSocket, such as an ingress controller.
   clients: []
-  # Peers that may scrape.
+  # Peers that may scrape. They reach the port of /metrics alone.
   monitoring:
     - namespaceSelector:
         matchLabels:

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"log/slog"
+	"time"
 
 	"github.com/tilecast/tilecast/services/broker"
 )
@@ -12,12 +13,13 @@ func init() {
 }
 
 type brokerCommand struct {
-	HTTP    string       `default:"127.0.0.1:8082" help:"Address of health, metrics and MQTT over WebSocket."`
-	MQTT    string       `default:"127.0.0.1:1883" help:"Address of MQTT."`
-	Login   loginFlags   `embed:""`
-	Broker  brokerFlags  `embed:""`
-	NATS    natsFlags    `embed:""`
-	Service serviceFlags `embed:""`
+	HTTP     string        `default:"127.0.0.1:8082" help:"Address of health, metrics and MQTT over WebSocket."`
+	MQTT     string        `default:"127.0.0.1:1883" help:"Address of MQTT."`
+	Login    loginFlags    `embed:""`
+	Broker   brokerFlags   `embed:""`
+	NATS     natsFlags     `embed:""`
+	ShedOver time.Duration `group:"Replicas and federation" default:"20s" help:"When stopped, take at most this long to send the vehicles to other replicas; 0s sends all at once."`
+	Service  serviceFlags  `embed:""`
 }
 
 // brokerFlags are those of the broker, alone or in an edge.
@@ -31,7 +33,7 @@ func (c *brokerCommand) Run(ctx context.Context, log *slog.Logger) error {
 		return err
 	}
 	return broker.Run(ctx, broker.Config{
-		HTTP: c.HTTP, MQTT: c.MQTT, TLS: c.Service.tls(), ServicePassword: c.Login.ServicePassword, Tokens: c.Login.Tokens, OpenObjects: c.Broker.OpenObjects,
-		NATS: c.NATS.NATS, Edge: c.NATS.EdgeName, Settings: live, Log: log,
+		HTTP: c.HTTP, Metrics: c.Service.Metrics, MQTT: c.MQTT, TLS: c.Service.tls(), ServicePassword: c.Login.ServicePassword, Tokens: c.Login.Tokens, OpenObjects: c.Broker.OpenObjects,
+		NATS: c.NATS.NATS, Edge: c.NATS.EdgeName, ShedOver: c.ShedOver, Settings: live, Log: log,
 	})
 }

@@ -34,7 +34,7 @@ func (c *edgeCommand) Run(ctx context.Context, log *slog.Logger) error {
 	}
 	defer detach()
 	return edge.Run(ctx, edge.Config{
-		HTTP: c.HTTP, MQTT: c.MQTT, TLS: c.Service.tls(), Data: c.Station.Data,
+		HTTP: c.HTTP, Metrics: c.Service.Metrics, MQTT: c.MQTT, TLS: c.Service.tls(), Data: c.Station.Data,
 		ServicePassword: c.Login.ServicePassword, Tokens: c.Login.Tokens, OpenObjects: c.Broker.OpenObjects,
 		Roads: c.Roads.Roads, RoadsRegion: c.Roads.RoadsRegion,
 		Stack: station, App: c.App.config(), Settings: live, Log: log,

@@ -29,6 +29,6 @@ func (c *geoserviceCommand) Run(ctx context.Context, log *slog.Logger) error {
 		return err
 	}
 	return geoservice.Run(ctx, geoservice.Config{
-		HTTP: c.HTTP, TLS: c.Service.tls(), Roads: c.Roads.Roads, RoadsRegion: c.Roads.RoadsRegion, Settings: live, Log: log,
+		HTTP: c.HTTP, Metrics: c.Service.Metrics, TLS: c.Service.tls(), Roads: c.Roads.Roads, RoadsRegion: c.Roads.RoadsRegion, Settings: live, Log: log,
 	})
 }

@@ -3,18 +3,13 @@ package main
 
 import (
 	"context"
-	"io"
-	"log/slog"
 	"os"
 	"os/signal"
 	"slices"
 	"strings"
 	"syscall"
-	"time"
 
 	"github.com/alecthomas/kong"
-
-	"github.com/tilecast/tilecast/internal/service/logbuffer"
 )
 
 // command is a subcommand. Its flags are the fields of a struct whose Run
@@ -33,37 +28,6 @@ const (
 
 // commands is filled by each subcommand's file.
 var commands []command
-
-type logFlags struct {
-	LogLevel  slog.Level `help:"Least level to log: debug, info, warn or error." default:"info" placeholder:"LEVEL"`
-	LogFormat string     `help:"Log as text or json; auto is text on a terminal." enum:"auto,text,json" default:"auto"`
-}
-
-func (f logFlags) logger(out io.Writer) *slog.Logger {
-	options := &slog.HandlerOptions{Level: f.LogLevel}
-	if f.LogFormat == "text" || f.LogFormat == "auto" && isTerminal(os.Stderr) {
-		return slog.New(slog.NewTextHandler(out, options))
-	}
-	return slog.New(slog.NewJSONHandler(out, options))
-}
-
-// run runs the chosen command with its logger. A service's log is spooled; a
-// tool's keeps its place among the tool's other output.
-func (f logFlags) run(chosen *kong.Context) error {
-	if chosen.Selected().ClosestGroup().Key != groupServices {
-		return chosen.Run(f.logger(os.Stderr))
-	}
-	var log *slog.Logger
-	out := logbuffer.New(os.Stderr, func(lines int) { log.Error("log lines were lost: standard error is read too slowly", "lines", lines) })
-	defer out.Flush(time.Second)
-	log = f.logger(out)
-	return chosen.Run(log)
-}
-
-func isTerminal(f *os.File) bool {
-	info, err := f.Stat()
-	return err == nil && info.Mode()&os.ModeCharDevice != 0
-}
 
 // named returns the command that args begin with, or else all. To prepare the
 // flags of every command would take a tenth of an edge's start.
@@ -98,5 +62,5 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal kills
 	chosen.BindTo(ctx, (*context.Context)(nil))
-	parser.FatalIfErrorf(logging.run(chosen))
+	parser.FatalIfErrorf(logging.run(ctx, chosen))
 }

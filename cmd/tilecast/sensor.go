@@ -30,6 +30,7 @@ type sensorCommand struct {
 	DryRun   bool          `help:"Post nothing, and read a file as fast as possible."`
 	Plot     string        `placeholder:"FILE" help:"At the end, draw the lanes, tracks and alarms in a .png, .svg or .pdf."`
 	HTTP     string        `placeholder:"ADDR" help:"Serve /healthz, /readyz and /metrics here."`
+	Metrics  string        `placeholder:"ADDR" help:"Serve /metrics here, and nothing else, in place of at --http."`
 
 	FrameRate    float64       `group:"Source" default:"10" help:"Frames a second, where they carry no time."`
 	SilentAfter  time.Duration `group:"Source" default:"3s" help:"After so long without a frame, be unready and renew no warning."`
@@ -47,12 +48,14 @@ type sensorCommand struct {
 	Thresholds detect.Thresholds `embed:"" group:"Thresholds"`
 }
 
+func (c *sensorCommand) Validate() error { return checkMetrics(c.Metrics, c.HTTP) }
+
 func (c *sensorCommand) Run(ctx context.Context, log *slog.Logger) error {
 	cfg := sensor.Config{
 		Origin: c.Origin, Rotation: c.Rotation, Lanes: c.Lanes, Objects: c.Objects, ObjectsToken: c.ObjectsToken,
 		ObjectsTLS: certs.Files{CA: c.ObjectsCA, Cert: c.TLSCert, Key: c.TLSKey}, FrameRate: c.FrameRate, Speedup: c.Speedup, Thresholds: c.Thresholds,
 		URL: c.URL, Token: c.Token, TLS: certs.Files{CA: c.TLSCA, Cert: c.TLSCert, Key: c.TLSKey}, DryRun: c.DryRun, ShareObjects: c.ShareObjects,
-		Name: c.Name, Validity: c.Validity, Relevance: c.RelevanceDistance, SilentAfter: c.SilentAfter, HTTP: c.HTTP, Out: os.Stdout, Log: log,
+		Name: c.Name, Validity: c.Validity, Relevance: c.RelevanceDistance, SilentAfter: c.SilentAfter, HTTP: c.HTTP, Metrics: c.Metrics, Out: os.Stdout, Log: log,
 	}
 	if c.Plot == "" {
 		return sensor.Run(ctx, cfg)

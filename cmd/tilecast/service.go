@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 
@@ -12,6 +13,8 @@ import (
 
 // serviceFlags are those of every service.
 type serviceFlags struct {
+	Metrics string `placeholder:"ADDR" help:"Serve /metrics here, and nothing else, in place of at --http."`
+
 	TLSCert     string `group:"TLS" name:"tls-cert" placeholder:"FILE" help:"PEM certificate. With it every listener speaks TLS."`
 	TLSKey      string `group:"TLS" name:"tls-key" placeholder:"FILE" help:"Its PEM key."`
 	TLSClientCA string `group:"TLS" name:"tls-client-ca" placeholder:"FILE" help:"Require of clients a certificate that this CA has signed."`
@@ -29,6 +32,14 @@ type serviceFlags struct {
 
 func (f serviceFlags) tls() certs.Files {
 	return certs.Files{Cert: f.TLSCert, Key: f.TLSKey, ClientCA: f.TLSClientCA, CA: f.TLSCA}
+}
+
+// checkMetrics is for the commands that need not listen at all.
+func checkMetrics(metrics, http string) error {
+	if metrics != "" && http == "" {
+		return errors.New("--metrics needs --http, which alone serves /metrics too")
+	}
+	return nil
 }
 
 // cluster opens the API server for the object that a flag names.

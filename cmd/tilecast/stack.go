@@ -116,7 +116,7 @@ func (c *stackCommand) Run(ctx context.Context, log *slog.Logger) (err error) {
 		return err
 	}
 	cfg.HTTP, cfg.TLS, cfg.Broker, cfg.Publish, cfg.Log = c.HTTP, c.Service.tls(), c.Broker, c.Publish, log
-	cfg.Tokens, cfg.ServicePassword = c.Login.Tokens, c.Login.ServicePassword
+	cfg.Metrics, cfg.Tokens, cfg.ServicePassword = c.Service.Metrics, c.Login.Tokens, c.Login.ServicePassword
 	detach, err := c.Station.attach(&cfg, c.Service, log)
 	if err != nil {
 		return err

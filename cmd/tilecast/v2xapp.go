@@ -38,6 +38,6 @@ func (c *v2xappCommand) Run(ctx context.Context, log *slog.Logger) (err error) {
 		return err
 	}
 	cfg.HTTP, cfg.TLS, cfg.Broker, cfg.Geoservice, cfg.Log = c.HTTP, c.Service.tls(), c.Broker, c.Geoservice, log
-	cfg.Tokens, cfg.ServicePassword, cfg.Peers = c.Login.Tokens, c.Login.ServicePassword, c.Peers
+	cfg.Metrics, cfg.Tokens, cfg.ServicePassword, cfg.Peers = c.Service.Metrics, c.Login.Tokens, c.Login.ServicePassword, c.Peers
 	return v2xapp.Run(ctx, cfg)
 }

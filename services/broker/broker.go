@@ -35,6 +35,8 @@ import (
 type Config struct {
 	// HTTP is the address of health, metrics and MQTT over WebSocket at /mqtt.
 	HTTP string
+	// Metrics, where set, is the address of /metrics in place of HTTP.
+	Metrics string
 	// MQTT is the address of MQTT. With a certificate it speaks TLS, as HTTP does.
 	MQTT string
 	TLS  certs.Files
@@ -46,6 +48,8 @@ type Config struct {
 	OpenObjects bool
 	// NATS, where set, joins this broker to the other replicas of the edge named Edge.
 	NATS, Edge string
+	// ShedOver is the longest that a stopping broker takes to send its vehicles to other replicas.
+	ShedOver time.Duration
 
 	Settings *settings.Live
 	Clock    clock.Clock
@@ -126,10 +130,13 @@ func Run(ctx context.Context, cfg Config) error {
 		go b.accept(cfg.Local, nil, true)
 	}
 	b.log.Info("listening", "mqtt", listener.Addr().String())
-	return web.Host(ctx, web.Config{Addr: cfg.HTTP, TLS: cfg.TLS, Log: b.log, Shared: cfg.Shared}, web.Service{
+	err = web.Host(ctx, web.Config{Addr: cfg.HTTP, Metrics: cfg.Metrics, TLS: cfg.TLS, Log: b.log, Shared: cfg.Shared}, web.Service{
 		Name: "broker", Handler: http.HandlerFunc(b.serveWebSocket), Prefixes: []string{"/mqtt"},
 		Ready: b.ready, Metrics: b.metrics.registry,
 	})
+	_ = listener.Close()
+	b.shed(cfg.ShedOver)
+	return err
 }
 
 func newBroker(cfg Config) (*broker, error) {

@@ -33,7 +33,9 @@ const passwordFile = "service-password"
 type Config struct {
 	// HTTP and MQTT are the addresses to listen on. Port 0 takes a free one.
 	HTTP, MQTT string
-	TLS        certs.Files
+	// Metrics, where set, is the address of /metrics in place of HTTP.
+	Metrics string
+	TLS     certs.Files
 	// Data is the folder of the store, and of the service password if none is given.
 	Data            string
 	ServicePassword string
@@ -65,7 +67,7 @@ func Run(ctx context.Context, cfg Config) (err error) {
 			return fmt.Errorf("--data: %w", err)
 		}
 	}
-	site, err := web.Listen(web.Config{Addr: cfg.HTTP, TLS: cfg.TLS, Log: cfg.Log}, 4)
+	site, err := web.Listen(web.Config{Addr: cfg.HTTP, Metrics: cfg.Metrics, TLS: cfg.TLS, Log: cfg.Log}, 4)
 	if err != nil {
 		return err
 	}

@@ -28,7 +28,9 @@ const maxTopics = 100000
 type Config struct {
 	// HTTP is the address to listen on.
 	HTTP string
-	TLS  certs.Files
+	// Metrics, where set, is the address of /metrics in place of HTTP.
+	Metrics string
+	TLS     certs.Files
 	// Settings give the default zoom and the radius of relevance distance 7.
 	Settings *settings.Live
 	// Roads names an OpenStreetMap file, and RoadsRegion the part of it to keep,
@@ -59,7 +61,7 @@ func Run(ctx context.Context, cfg Config) error {
 		go func() { _ = local.Serve(cfg.Local) }()
 	}
 	group.Go(func() error {
-		return web.Host(ctx, web.Config{Addr: cfg.HTTP, TLS: cfg.TLS, Log: cfg.Log, Shared: cfg.Shared}, web.Service{
+		return web.Host(ctx, web.Config{Addr: cfg.HTTP, Metrics: cfg.Metrics, TLS: cfg.TLS, Log: cfg.Log, Shared: cfg.Shared}, web.Service{
 			Name:     "geoservice",
 			Handler:  handler,
 			Prefixes: []string{"/geoservice", "/v1/cover", "/v1/approaches", "/v1/stretch", "/v1/roads"},

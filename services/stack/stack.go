@@ -45,7 +45,9 @@ const (
 type Config struct {
 	// HTTP is the address of health, metrics and the LDM.
 	HTTP string
-	TLS  certs.Files
+	// Metrics, where set, is the address of /metrics in place of HTTP.
+	Metrics string
+	TLS     certs.Files
 	// Tokens is the token file. Without one the LDM is served to loopback only.
 	Tokens string
 	// Broker is the broker's URL, and ServicePassword the password of its user "service".
@@ -156,7 +158,7 @@ func Run(ctx context.Context, cfg Config) (err error) {
 	group.Go(func() error {
 		engine := web.NewEngine(s.Log)
 		engine.GET("/v1/ldm", web.Allow(s.tokens, token.Operator), s.serveLDM)
-		return web.Host(ctx, web.Config{Addr: cfg.HTTP, TLS: cfg.TLS, Log: s.Log, Shared: cfg.Shared}, web.Service{
+		return web.Host(ctx, web.Config{Addr: cfg.HTTP, Metrics: cfg.Metrics, TLS: cfg.TLS, Log: s.Log, Shared: cfg.Shared}, web.Service{
 			Name: "stack", Handler: engine, Prefixes: []string{"/v1/ldm"}, Ready: s.ready, Metrics: s.metrics.registry,
 		})
 	})

@@ -28,7 +28,9 @@ import (
 type Config struct {
 	// HTTP is the address to listen on. Without Tokens it must be loopback.
 	HTTP string
-	TLS  certs.Files
+	// Metrics, where set, is the address of /metrics in place of HTTP.
+	Metrics string
+	TLS     certs.Files
 	// Tokens is the token file, if any.
 	Tokens string
 	// Broker is the broker's URL, and ServicePassword the password of its user "service".
@@ -129,7 +131,7 @@ func Run(ctx context.Context, cfg Config) error {
 		running.Go(func() { a.roads.update(connected) })
 	}
 
-	return web.Host(ctx, web.Config{Addr: cfg.HTTP, TLS: cfg.TLS, Log: a.log, Shared: cfg.Shared}, web.Service{
+	return web.Host(ctx, web.Config{Addr: cfg.HTTP, Metrics: cfg.Metrics, TLS: cfg.TLS, Log: a.log, Shared: cfg.Shared}, web.Service{
 		Name: "v2xapp", Handler: a.routes(cfg.Shared == nil), Prefixes: []string{"/"}, Ready: gate.ready, WantsTraffic: gate.check,
 		Metrics: a.metrics.registry,
 	})

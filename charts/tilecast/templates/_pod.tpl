@@ -72,7 +72,7 @@ affinity: {{ toJson . }}
 {{- if .Values.nats.enabled -}}
 {{ include "tilecast.secretEnv" (list "NATS_PASSWORD" (include "tilecast.secret" .) "nats-password") }}
 - name: TILECAST_NATS
-  value: {{ range $i, $host := splitList " " (include "tilecast.natsHosts" .) }}{{ if $i }},{{ end }}nats://tilecast:$(NATS_PASSWORD)@{{ $host }}:4222{{ end }}
+  value: {{ range $i, $host := splitList " " (include "tilecast.natsHosts" .) }}{{ if $i }},{{ end }}{{ if $.Values.nats.tls }}tls{{ else }}nats{{ end }}://tilecast:$(NATS_PASSWORD)@{{ $host }}:4222{{ end }}
 {{- else -}}
 {{ include "tilecast.urlEnv" (list "TILECAST_NATS" .Values.nats) }}
 {{- end -}}
@@ -89,26 +89,41 @@ affinity: {{ toJson . }}
 {{- end -}}
 {{- end -}}
 
-{{/* Takes a persistence block. */}}
+{{/*
+The size of a component's volumes. Kubernetes lets no StatefulSet change it, so
+the default is what one already has. These two take (list $ COMPONENT).
+*/}}
+{{- define "tilecast.volumeSize" -}}
+{{- $ := first . -}}
+{{- $installed := lookup "apps/v1" "StatefulSet" $.Release.Namespace (printf "%s-%s" (include "tilecast.name" $) (last .)) -}}
+{{- $size := "2Gi" -}}
+{{- range ($installed.spec).volumeClaimTemplates }}{{ $size = .spec.resources.requests.storage }}{{ end -}}
+{{ (get $.Values (last .)).persistence.size | default $size }}
+{{- end -}}
+
 {{- define "tilecast.claim" -}}
-{{- if .enabled -}}
+{{- $own := (get (first .).Values (last .)).persistence -}}
+{{- if $own.enabled -}}
 volumeClaimTemplates:
   - apiVersion: v1
     kind: PersistentVolumeClaim
     metadata: {name: data}
     spec:
       accessModes: [ReadWriteOnce]
-      {{- with .storageClass }}
+      {{- with $own.storageClass }}
       storageClassName: {{ . | quote }}
       {{- end }}
       resources:
-        requests: {storage: {{ .size | quote }}}
+        requests: {storage: {{ include "tilecast.volumeSize" . | quote }}}
 {{- end -}}
 {{- end -}}
 
 {{/*
 The pod template of one of the four services. Takes (list $ COMPONENT). Each
 defines "tilecast.COMPONENT.args" and ".env" beside its workload.
+
+Any change here restarts the pods, so no pod carries the chart's version, and what
+can change in a running service comes from a ConfigMap or a Secret.
 */}}
 {{- define "tilecast.pod" -}}
 {{- $ := first . }}{{ $component := last . }}{{ $v := $.Values }}{{ $own := get $v $component -}}
@@ -123,7 +138,7 @@ defines "tilecast.COMPONENT.args" and ".env" beside its workload.
 {{- if $stack }}{{ $secrets = merge $secrets (dict "pki" $v.signing.secretName "interchange" $v.interchange.tlsSecret) }}{{ end -}}
 metadata:
   labels:
-    {{- include "tilecast.labels" . | nindent 4 }}
+    {{- include "tilecast.selector" . | nindent 4 }}
   {{- with $own.podAnnotations }}
   annotations: {{ toJson . }}
   {{- end }}
@@ -142,7 +157,8 @@ spec:
       args:
         - {{ $component }}
         - --http={{ if $radio }}[$(POD_IP)]{{ end }}:{{ $port }}
-        - --log-level={{ $v.logLevel }}
+        - --metrics={{ if $radio }}[$(POD_IP)]{{ end }}:{{ add $port 1000 }}
+        - --log-level-file=/etc/tilecast/log/level
         - --config-map={{ $name }}-settings
         - --config-map-dir=/etc/tilecast/settings
         {{- if ne $component "geoservice" }}
@@ -174,6 +190,7 @@ spec:
         {{- end }}
       ports:
         - {name: http, containerPort: {{ $port }}}
+        - {name: metrics, containerPort: {{ add $port 1000 }}}
         {{- if eq $component "broker" }}
         - {name: mqtt, containerPort: 1883}
         {{- end }}
@@ -196,6 +213,7 @@ spec:
       resources: {{ toJson $own.resources }}
       {{- include "tilecast.containerSecurity" $capabilities | nindent 6 }}
       volumeMounts:
+        - {name: log, mountPath: /etc/tilecast/log, readOnly: true}
         - {name: settings, mountPath: /etc/tilecast/settings, readOnly: true}
         {{- if ne $component "geoservice" }}
         - {name: tokens, mountPath: /etc/tilecast/tokens, readOnly: true}
@@ -210,6 +228,7 @@ spec:
         - {name: roads, mountPath: /etc/tilecast/roads, readOnly: true}
         {{- end }}
   volumes:
+    - {name: log, configMap: {name: {{ $name }}-log}}
     - name: settings
       configMap: {name: {{ $name }}-settings, optional: true}
     {{- if ne $component "geoservice" }}

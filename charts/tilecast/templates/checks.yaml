@@ -18,6 +18,9 @@
 {{- if and $v.tls.mutual (not (and $v.tls.secretName $v.tls.caKey)) }}
 {{- fail "tls.mutual needs tls.secretName and tls.caKey" }}
 {{- end }}
+{{- if and $v.nats.tls (not (and $v.nats.enabled $v.tls.secretName $v.tls.caKey)) }}
+{{- fail "nats.tls needs nats.enabled, tls.secretName and tls.caKey; for a NATS of your own, begin its URL with tls://" }}
+{{- end }}
 {{- $federation := or $v.federation.url $v.federation.urlSecret }}
 {{- if and $federation (not $v.federation.region) }}
 {{- fail "federation.url needs federation.region, the quadkeys that this edge serves" }}

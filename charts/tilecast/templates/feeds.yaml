@@ -20,7 +20,7 @@ spec:
   template:
     metadata:
       labels:
-        {{- include "tilecast.labels" $this | nindent 8 }}
+        {{- include "tilecast.selector" $this | nindent 8 }}
     spec:
       automountServiceAccountToken: false
       {{- include "tilecast.podSecurity" $ | nindent 6 }}
@@ -37,7 +37,8 @@ spec:
           args:
             - feed
             - --http=:8085
-            - --log-level={{ $v.logLevel }}
+            - --metrics=:9085
+            - --log-level-file=/etc/tilecast/log/level
             - --name={{ $name }}
             - --url={{ $scheme }}://{{ include "tilecast.host" (list $ "v2xapp") }}:{{ $v.v2xapp.service.port }}
             {{- with $own.every }}
@@ -65,6 +66,7 @@ spec:
             {{- end }}{{ end }}
           ports:
             - {name: http, containerPort: 8085}
+            - {name: metrics, containerPort: 9085}
           readinessProbe:
             httpGet: {path: /readyz, port: http, scheme: {{ upper $scheme }}}
             periodSeconds: 5
@@ -77,10 +79,12 @@ spec:
           {{- include "tilecast.containerSecurity" list | nindent 10 }}
           {{- $secrets := dict "tls" $v.tls.secretName "source-cert" $own.certSecret "source-ca" $own.caSecret }}
           volumeMounts:
+            - {name: log, mountPath: /etc/tilecast/log, readOnly: true}
             {{- range $volume, $secret := $secrets }}{{ if $secret }}
             - {name: {{ $volume }}, mountPath: /etc/tilecast/{{ $volume }}, readOnly: true}
             {{- end }}{{ end }}
       volumes:
+        - {name: log, configMap: {name: {{ include "tilecast.name" $ }}-log}}
         {{- range $volume, $secret := $secrets }}{{ if $secret }}
         - name: {{ $volume }}
           secret: {secretName: {{ $secret | quote }}, defaultMode: 0440}
@@ -98,7 +102,7 @@ spec:
   policyTypes: [Ingress]
   ingress:
     {{- with $v.networkPolicy.monitoring }}
-    - ports: [{port: http}]
+    - ports: [{port: metrics}]
       from: {{ toJson . }}
     {{- end }}
 {{- end }}

@@ -1,7 +1,7 @@
 {{- $m := .Values.monitoring }}{{ $name := include "tilecast.name" . -}}
 {{- if $m.serviceMonitor }}
 ---
-# One Service over all four, so that each pod is scraped once, ready or not.
+# One Service over all of ours, so that each pod is scraped once, ready or not.
 apiVersion: v1
 kind: Service
 metadata:
@@ -13,7 +13,7 @@ spec:
     app.kubernetes.io/name: tilecast
     app.kubernetes.io/instance: {{ .Release.Name | quote }}
   ports:
-    - {name: http, port: 8080, targetPort: http}
+    - {name: metrics, port: 9080, targetPort: metrics}
 ---
 apiVersion: monitoring.coreos.com/v1
 kind: ServiceMonitor
@@ -25,7 +25,7 @@ spec:
     matchLabels:
       {{- include "tilecast.selector" (list . "metrics") | nindent 6 }}
   endpoints:
-    - port: http
+    - port: metrics
       interval: {{ $m.interval }}
       {{- with .Values.tls }}{{ if .secretName }}
       scheme: https

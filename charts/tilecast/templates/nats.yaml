@@ -1,8 +1,14 @@
+{{- define "tilecast.natsFiles" -}}
+cert_file: /etc/tilecast/tls/tls.crt, key_file: /etc/tilecast/tls/tls.key, ca_file: {{ printf "/etc/tilecast/tls/%s" .Values.tls.caKey | quote }}
+{{- end -}}
 {{- define "tilecast.natsConfig" -}}
 server_name: $POD_NAME
 port: 4222
 http_port: 8222
 authorization { user: tilecast, password: $PASSWORD }
+{{- if .Values.nats.tls }}
+tls { {{ include "tilecast.natsFiles" . }}, verify: true }
+{{- end }}
 # A warning that got 201 must outlive a power cut, which takes all nodes of a site at once.
 jetstream { store_dir: /data, sync_interval: always }
 {{- if gt (int .Values.nats.replicas) 1 }}
@@ -11,6 +17,9 @@ cluster {
   port: 6222
   no_advertise: true
   authorization { user: route, password: $PASSWORD }
+  {{- if .Values.nats.tls }}
+  tls { {{ include "tilecast.natsFiles" . }} }
+  {{- end }}
   routes: [{{ range $i := until (int .Values.nats.replicas) }}{{ if $i }}, {{ end }}$ROUTE_{{ $i }}{{ end }}]
 }
 {{- end }}
@@ -53,7 +62,7 @@ spec:
   template:
     metadata:
       labels:
-        {{- include "tilecast.labels" $nats | nindent 8 }}
+        {{- include "tilecast.selector" $nats | nindent 8 }}
       annotations: {{ merge (dict "checksum/config" (include "tilecast.natsConfig" . | sha256sum)) .Values.nats.podAnnotations | toJson }}
     spec:
       automountServiceAccountToken: false
@@ -92,11 +101,18 @@ spec:
           volumeMounts:
             - {name: config, mountPath: /etc/nats, readOnly: true}
             - {name: data, mountPath: /data}
+            {{- if .Values.nats.tls }}
+            - {name: tls, mountPath: /etc/tilecast/tls, readOnly: true}
+            {{- end }}
       volumes:
+        {{- if .Values.nats.tls }}
+        - name: tls
+          secret: {secretName: {{ .Values.tls.secretName | quote }}, defaultMode: 0440}
+        {{- end }}
         - name: config
           configMap: {name: {{ include "tilecast.name" . }}-nats}
         {{- if not .Values.nats.persistence.enabled }}
         - {name: data, emptyDir: {}}
         {{- end }}
-  {{- include "tilecast.claim" .Values.nats.persistence | nindent 2 }}
+  {{- include "tilecast.claim" $nats | nindent 2 }}
 {{- end }}

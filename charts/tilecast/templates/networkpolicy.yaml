@@ -63,7 +63,7 @@ spec:
     {{- include "tilecast.serviceRule" (list $ "http" $own.service) | nindent 4 }}
     {{- end }}
     {{- if and (ne $component "nats") $.Values.networkPolicy.monitoring }}
-    - ports: [{port: http}]
+    - ports: [{port: metrics}]
       from: {{ toJson $.Values.networkPolicy.monitoring }}
     {{- end }}
 {{- end }}

@@ -31,7 +31,7 @@ spec:
   template:
     metadata:
       labels:
-        {{- include "tilecast.labels" $this | nindent 8 }}
+        {{- include "tilecast.selector" $this | nindent 8 }}
       {{- with $own.lanes }}
       annotations: {checksum/lanes: {{ sha256sum . | quote }}}
       {{- end }}
@@ -51,7 +51,8 @@ spec:
           args:
             - sensor
             - --http=:8084
-            - --log-level={{ $v.logLevel }}
+            - --metrics=:9084
+            - --log-level-file=/etc/tilecast/log/level
             - --name={{ $name }}
             - --url={{ $scheme }}://{{ include "tilecast.host" (list $ "v2xapp") }}:{{ $v.v2xapp.service.port }}
             - {{ printf "--origin=%s" $own.origin | quote }}
@@ -79,6 +80,7 @@ spec:
             {{- end }}
           ports:
             - {name: http, containerPort: 8084}
+            - {name: metrics, containerPort: 9084}
             {{- if $own.posts }}
             - {name: objects, containerPort: 8090}
             {{- end }}
@@ -94,6 +96,7 @@ spec:
           {{- include "tilecast.containerSecurity" list | nindent 10 }}
           {{- $secrets := dict "tls" $v.tls.secretName "objects-ca" $own.objectsCASecret }}
           volumeMounts:
+            - {name: log, mountPath: /etc/tilecast/log, readOnly: true}
             {{- if $lanes }}
             - {name: lanes, mountPath: /etc/tilecast/lanes, readOnly: true}
             {{- end }}
@@ -101,6 +104,7 @@ spec:
             - {name: {{ $volume }}, mountPath: /etc/tilecast/{{ $volume }}, readOnly: true}
             {{- end }}{{ end }}
       volumes:
+        - {name: log, configMap: {name: {{ include "tilecast.name" $ }}-log}}
         {{- with $lanes }}
         - name: lanes
           configMap: {name: {{ . | quote }}}
@@ -132,7 +136,7 @@ spec:
     {{- include "tilecast.serviceRule" (list $ "objects" $service) | nindent 4 }}
     {{- end }}
     {{- with $v.networkPolicy.monitoring }}
-    - ports: [{port: http}]
+    - ports: [{port: metrics}]
       from: {{ toJson . }}
     {{- end }}
 {{- end }}

@@ -3,6 +3,16 @@
 - {{ printf "--broker=%s" (include "tilecast.brokerURL" .) | quote }}
 - --data=/data
 - --edge-name={{ $v.federation.edgeName }}
+{{- /* The history may fill half of the volume that holds it, and 1,024 MiB by the flag's default. */}}
+{{- $holder := ternary "nats" "stack" $v.nats.enabled }}
+{{- if and (get $v $holder).persistence.enabled (not (or $v.nats.url $v.nats.urlSecret)) }}
+{{- $size := include "tilecast.volumeSize" (list . $holder) }}
+{{- $units := dict "" 1 "k" 1e3 "K" 1e3 "M" 1e6 "G" 1e9 "T" 1e12 "Ki" 1024 "Mi" 1048576 "Gi" 1073741824 "Ti" 1099511627776 }}
+{{- $half := divf (mulf (regexFind "^[0-9.]+" $size) (get $units (regexFind "[A-Za-z]*$" $size))) 2097152 | int }}
+{{- if lt $half 1024 }}
+- --history-mb={{ max $half 1 }}
+{{- end }}
+{{- end }}
 {{- if $v.broker.external.url }}
 - --publish={{ $v.broker.external.publish }}
 {{- end }}
@@ -56,7 +66,7 @@ spec:
       {{- include "tilecast.selector" (list . "stack") | nindent 6 }}
   template:
     {{- include "tilecast.pod" (list . "stack") | nindent 4 }}
-  {{- include "tilecast.claim" .Values.stack.persistence | nindent 2 }}
+  {{- include "tilecast.claim" (list . "stack") | nindent 2 }}
 ---
 apiVersion: v1
 kind: Service

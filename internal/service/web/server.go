@@ -38,9 +38,11 @@ const (
 // Config says where a service answers.
 type Config struct {
 	Addr string
-	TLS  certs.Files
-	Log  *slog.Logger
-	// Shared, where set, is used in place of Addr and TLS.
+	// Metrics, where set, is an address that answers /metrics and nothing else. Addr then lacks that route.
+	Metrics string
+	TLS     certs.Files
+	Log     *slog.Logger
+	// Shared, where set, is used in place of Addr, Metrics and TLS.
 	Shared *Server
 }
 
@@ -61,11 +63,13 @@ type Service struct {
 // Server answers for one or more services.
 type Server struct {
 	listener net.Listener
-	mutual   bool
-	log      *slog.Logger
-	mounted  chan Service
-	services []Service
-	metrics  http.Handler
+	// forMetrics is nil where listener has /metrics too.
+	forMetrics net.Listener
+	mutual     bool
+	log        *slog.Logger
+	mounted    chan Service
+	services   []Service
+	metrics    http.Handler
 }
 
 // Host answers for a service until ctx ends, and then lets requests finish.
@@ -91,14 +95,25 @@ func Listen(cfg Config, services int) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	listener, err := net.Listen("tcp", cfg.Addr)
-	if err != nil {
+	s := &Server{mutual: cfg.TLS.ClientCA != "", log: log, mounted: make(chan Service, services)}
+	if s.listener, err = listen(cfg.Addr, secure); err != nil {
 		return nil, fmt.Errorf("--http: %w", err)
 	}
-	if secure != nil {
+	if cfg.Metrics != "" {
+		if s.forMetrics, err = listen(cfg.Metrics, secure); err != nil {
+			_ = s.Close()
+			return nil, fmt.Errorf("--metrics: %w", err)
+		}
+	}
+	return s, nil
+}
+
+func listen(addr string, secure *tls.Config) (net.Listener, error) {
+	listener, err := net.Listen("tcp", addr)
+	if err == nil && secure != nil {
 		listener = tls.NewListener(listener, secure)
 	}
-	return &Server{listener: listener, mutual: cfg.TLS.ClientCA != "", log: log, mounted: make(chan Service, services)}, nil
+	return listener, err
 }
 
 // Logger returns log, or one that discards where log is nil.
@@ -112,12 +127,17 @@ func Logger(log *slog.Logger) *slog.Logger {
 // Addr returns the address that the server is bound to.
 func (s *Server) Addr() net.Addr { return s.listener.Addr() }
 
-// Close frees the address of a server that will not serve.
-func (s *Server) Close() error { return s.listener.Close() }
+// Close frees the addresses of a server that will not serve.
+func (s *Server) Close() error {
+	if s.forMetrics != nil {
+		_ = s.forMetrics.Close()
+	}
+	return s.listener.Close()
+}
 
 // Serve answers from when all services have arrived until ctx ends.
 func (s *Server) Serve(ctx context.Context) error {
-	defer s.listener.Close()
+	defer s.Close()
 	process := prometheus.NewRegistry()
 	process.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	all := prometheus.Gatherers{process}
@@ -142,7 +162,9 @@ func (s *Server) Serve(ctx context.Context) error {
 		IdleTimeout:    idleTimeout,
 		MaxHeaderBytes: maxHeaderBytes,
 		ErrorLog:       slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
-		BaseContext:    func(net.Listener) context.Context { return context.WithValue(context.Background(), drainKey{}, ctx) },
+		BaseContext: func(l net.Listener) context.Context {
+			return context.WithValue(context.WithValue(context.Background(), drainKey{}, ctx), metricsKey{}, l == s.forMetrics)
+		},
 		ConnState: func(conn net.Conn, state http.ConnState) {
 			if state == http.StateNew {
 				unused.Store(conn, nil)
@@ -152,8 +174,12 @@ func (s *Server) Serve(ctx context.Context) error {
 		},
 	}
 	s.log.Info("listening", "http", s.Addr().String())
-	failed := make(chan error, 1)
+	failed := make(chan error, 2)
 	go func() { failed <- server.Serve(s.listener) }()
+	if s.forMetrics != nil {
+		s.log.Info("listening", "metrics", s.forMetrics.Addr().String())
+		go func() { failed <- server.Serve(s.forMetrics) }()
+	}
 	select {
 	case err := <-failed:
 		return err
@@ -170,7 +196,11 @@ func (s *Server) Serve(ctx context.Context) error {
 	return nil
 }
 
-type drainKey struct{}
+type (
+	drainKey struct{}
+	// metricsKey is true in a request that came to the address for metrics.
+	metricsKey struct{}
+)
 
 // Draining is closed when the server is stopping. A handler that streams must then return.
 func Draining(r *http.Request) <-chan struct{} {
@@ -183,6 +213,8 @@ func Draining(r *http.Request) <-chan struct{} {
 // ServeHTTP answers the common routes, and hands the others to their service.
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	switch path := r.URL.Path; {
+	case s.forMetrics != nil && r.Context().Value(metricsKey{}) != (path == "/metrics"):
+		WriteProblem(w, http.StatusNotFound, "/metrics is at the address of --metrics, and all other routes are at that of --http")
 	case path == "/healthz":
 		_, _ = w.Write([]byte("ok\n"))
 	case path == "/readyz":

@@ -41,6 +41,8 @@ type Config struct {
 
 	// HTTP, if set, is the address of /healthz, /readyz and /metrics.
 	HTTP string
+	// Metrics, where set, is the address of /metrics in place of HTTP.
+	Metrics string
 	// Out takes a dry run's lines.
 	Out   io.Writer
 	Log   *slog.Logger

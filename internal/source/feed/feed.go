@@ -64,7 +64,7 @@ func Run(ctx context.Context, cfg Config) error {
 	group, ctx := errgroup.WithContext(ctx)
 	if f.cfg.HTTP != "" {
 		group.Go(func() error {
-			return web.Host(ctx, web.Config{Addr: f.cfg.HTTP, TLS: f.cfg.TLS, Log: f.cfg.Log}, web.Service{
+			return web.Host(ctx, web.Config{Addr: f.cfg.HTTP, Metrics: f.cfg.Metrics, TLS: f.cfg.TLS, Log: f.cfg.Log}, web.Service{
 				Name: "feed", Handler: http.NotFoundHandler(), Metrics: f.status.registry, Ready: func(context.Context) error { return f.status.fault() },
 			})
 		})

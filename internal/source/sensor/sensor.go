@@ -55,6 +55,8 @@ type Config struct {
 	SilentAfter time.Duration
 	// HTTP is the address of /readyz and /metrics, or empty.
 	HTTP string
+	// Metrics, where set, is the address of /metrics in place of HTTP.
+	Metrics string
 
 	// Out gets a JSON line for each change.
 	Out io.Writer
@@ -133,7 +135,7 @@ func Run(ctx context.Context, cfg Config) (err error) {
 		return err
 	}
 	if cfg.HTTP != "" {
-		server, err := web.Listen(web.Config{Addr: cfg.HTTP, TLS: cfg.TLS, Log: cfg.Log}, 1)
+		server, err := web.Listen(web.Config{Addr: cfg.HTTP, Metrics: cfg.Metrics, TLS: cfg.TLS, Log: cfg.Log}, 1)
 		if err != nil {
 			return err
 		}

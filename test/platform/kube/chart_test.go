@@ -39,6 +39,7 @@ func TestBadValuesAreRefused(t *testing.T) {
 		"broker.replicas=2":                      "needs nats.enabled",
 		"nats.enabled=true,nats.url=nats://n":    "choose one",
 		"radio.enabled=true":                     "needs stack.position",
+		"nats.enabled=true,nats.tls=true":        "nats.tls needs",
 		"tls.mutual=true":                        "needs tls.secretName",
 		"federation.url=nats://n":                "needs federation.region",
 		"federation.region={0123}":               "needs federation.url",
@@ -101,10 +102,10 @@ func testExposed(r *release) {
 		t.Errorf("MQTT: %+v", mqtt)
 	}
 	for name, want := range map[string]string{
-		"broker":     "mqtt: anyone; http: namespace ingress; http: monitoring",
-		"v2xapp":     "http: namespace 192.0.2.0/24 ingress; http: monitoring",
-		"geoservice": "http: namespace ingress; http: monitoring",
-		"stack":      "http: monitoring",
+		"broker":     "mqtt: anyone; http: namespace ingress; metrics: monitoring",
+		"v2xapp":     "http: namespace 192.0.2.0/24 ingress; metrics: monitoring",
+		"geoservice": "http: namespace ingress; metrics: monitoring",
+		"stack":      "metrics: monitoring",
 	} {
 		if got := r.admitted(name); got != want {
 			t.Errorf("%s admits %q, want %q", name, got, want)
@@ -194,8 +195,7 @@ func (n *node) wantMetrics() {
 	}
 	var served string
 	for _, p := range n.pods {
-		_, metrics := p.ask("GET", "/metrics", "", "")
-		served += metrics
+		served += p.metrics()
 	}
 	for _, file := range []string{"alerts.yaml", "dashboard.json"} {
 		text, err := os.ReadFile(chart(n.t) + "/files/" + file)

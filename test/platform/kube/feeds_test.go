@@ -42,8 +42,11 @@ func TestTheChartRunsFeeds(t *testing.T) {
 	token := string(secret.Data[container.Env[0].ValueFrom.SecretKeyRef.Key])
 	t.Setenv(container.Env[0].Name, token)
 	t.Setenv(container.Env[1].Name, container.Env[1].Value)
-	rig.Tilecast(t, append(container.Args, "--http", string(health), "--url", "http://"+string(edge.Site))...)
+	metrics := rig.Site(testenv.FreeAddr(t))
+	rig.Tilecast(t, append(container.Args, "--http", string(health), "--metrics", string(metrics), "--log-level-file", write(t, t.TempDir()+"/level", "info"),
+		"--url", "http://"+string(edge.Site))...)
 	health.AwaitReady(t)
+	metrics.Expect(t, http.StatusOK, http.MethodGet, "/metrics", "")
 	edge.Expect(t, http.StatusOK, http.MethodGet, "/v1/events/incidents:van", "", "Authorization", "Bearer "+token)
 
 	for values, want := range map[string]string{

@@ -34,6 +34,7 @@ func TestInstall(t *testing.T) {
 	t.Run("radio", func(t *testing.T) { testRadio(c.namespace(t, "radio", "privileged"), images) })
 	t.Run("outside-broker", func(t *testing.T) { testOutsideBroker(c.namespace(t, "outside", "restricted"), images) })
 	t.Run("highly-available", func(t *testing.T) { testHighlyAvailable(c.namespace(t, "available", "restricted"), images) })
+	t.Run("volumes", func(t *testing.T) { testVolumes(c.namespace(t, "volumes", "restricted")) })
 	t.Run("exposed", func(t *testing.T) { testExposed(c.namespace(t, "exposed", "restricted")) })
 }
 
@@ -113,15 +114,25 @@ func testDefault(r *release, images map[string]image) {
 		}
 	}
 
-	// An upgrade of the settings and the tokens changes no pod.
+	n.wantMetricsApart()
+
+	// An upgrade of the settings, the tokens and the log level changes no pod.
 	operator := string(r.secret("tilecast-auth")["token-operator"])
-	r.install("--set=settings.zoom=17,auth.tokens.lidar-7=sensor,auth.tokens.operator=null")
+	r.install("--set=settings.zoom=17,auth.tokens.lidar-7=sensor,auth.tokens.operator=null,logLevel=debug")
 	for _, w := range append(list[workload](r, "deployments"), list[workload](r, "statefulsets")...) {
 		if w.Metadata.Generation != 1 {
 			t.Errorf("%s would restart", w.Metadata.Name)
 		}
 	}
 	testenv.Eventually(t, "zoom 17 is in force", func() bool { return n.zoom() == 17 })
+	broker := n.pods["broker-0"]
+	broker.volume("log")
+	testenv.Eventually(t, "the broker logs at the new level", func() bool {
+		if conn, err := n.net.dial(t.Context(), "tcp", broker.ip+":1883"); err == nil {
+			conn.Close() // no login, which only the debug log tells
+		}
+		return strings.Contains(broker.process.Stderr.String(), `"level":"DEBUG"`)
+	})
 	app.volume("tokens")
 	testenv.Eventually(t, "the new token works, and the revoked one does not", func() bool {
 		added, _ := app.ask("GET", "/v1/events", string(r.secret("tilecast-auth")["token-lidar-7"]), "")
@@ -156,30 +167,35 @@ func testDefault(r *release, images map[string]image) {
 	testenv.Eventually(t, "the watch has caught up", func() bool { return n.zoom() == 14 })
 	r.install("--force-conflicts") // Helm takes the key back from whoever patched it
 	testenv.Eventually(t, "the release's zoom is back", func() bool { return n.zoom() == 17 })
+	r.wantNoTestPodLeft()
 	r.uninstall()
 }
 
-// testSecured has mutual TLS everywhere, and signs with tickets from a Secret.
+// testSecured has mutual TLS everywhere, NATS included, and signs with tickets from a Secret.
 func testSecured(r *release, images map[string]image) {
 	t, dir := r.t, r.t.TempDir()
 	issue := func(args string) {
 		run(t, "env", append([]string{"--chdir", dir, testenv.Program(t, "openssl")}, strings.Fields("req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -noenc "+args)...)...)
 	}
 	issue("-subj /CN=ca -keyout ca.key -out ca.crt")
-	issue("-subj /CN=edge -keyout tls.key -out tls.crt -CA ca.crt -CAkey ca.key -addext basicConstraints=CA:FALSE -addext subjectAltName=DNS:*.secured.svc")
+	issue("-subj /CN=edge -keyout tls.key -out tls.crt -CA ca.crt -CAkey ca.key -addext basicConstraints=CA:FALSE -addext subjectAltName=DNS:*.secured.svc,DNS:*.tilecast-nats.secured.svc")
 	r.addSecret("certificate", dir, "tls.crt", "tls.key", "ca.crt")
 	run(t, program(images), "pki", "init", dir+"/pki")
 	r.addSecret("tickets", dir+"/pki", "root.cert", "authority.cert", "ticket.cert", "ticket.key")
 
-	notes := r.install("--set=tls.secretName=certificate,tls.mutual=true,signing.secretName=tickets,stack.stationId=4000000000")
+	notes := r.install("--set=tls.secretName=certificate,tls.mutual=true,signing.secretName=tickets,stack.stationId=4000000000,nats.enabled=true,nats.tls=true")
 	n := r.schedule(images)
 	pair, err := tls.LoadX509KeyPair(dir+"/tls.crt", dir+"/tls.key")
 	must(t, err)
 	n.tls = &tls.Config{RootCAs: x509.NewCertPool(), ServerName: "any.secured.svc"}
 	n.tls.RootCAs.AppendCertsFromPEM(r.secret("certificate")["ca.crt"])
 	n.startAll()
+	n.wantNATSSecured()
 	if status, answer := n.report("anonymous"); status != http.StatusUnauthorized {
 		t.Errorf("without a certificate: %d %s", status, answer)
+	}
+	if status, _ := n.pods["stack-0"].askAt("metrics", "GET", "/metrics", "", ""); status != http.StatusUnauthorized {
+		t.Errorf("metrics without a certificate: %d", status)
 	}
 	n.tls.Certificates = []tls.Certificate{pair}
 	if status, answer := n.report("signed"); status != http.StatusCreated || !strings.Contains(answer, "4000000000") {

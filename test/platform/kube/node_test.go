@@ -152,8 +152,21 @@ func (p *pod) port(name string) string {
 
 // ask makes a request of the port of the readiness probe. Its status is 0 where no answer came.
 func (p *pod) ask(method, path, token, body string) (int, string) {
-	probe := p.Spec.Containers[0].ReadinessProbe.HTTPGet
-	url := strings.ToLower(string(probe.Scheme)) + "://" + net.JoinHostPort(p.ip, p.port(probe.Port.String())) + path
+	return p.askAt(p.Spec.Containers[0].ReadinessProbe.HTTPGet.Port.String(), method, path, token, body)
+}
+
+// metrics is empty for NATS.
+func (p *pod) metrics() string {
+	if p.port("metrics") == "" {
+		return ""
+	}
+	_, text := p.askAt("metrics", "GET", "/metrics", "", "")
+	return text
+}
+
+func (p *pod) askAt(port, method, path, token, body string) (int, string) {
+	scheme := p.Spec.Containers[0].ReadinessProbe.HTTPGet.Scheme
+	url := strings.ToLower(string(scheme)) + "://" + net.JoinHostPort(p.ip, p.port(port)) + path
 	request, err := http.NewRequest(method, url, strings.NewReader(body))
 	must(p.node.t, err)
 	request.Header.Set("Authorization", "Bearer "+token)
@@ -186,6 +199,5 @@ func (p *pod) awaitReady() {
 }
 
 func (p *pod) leads() bool {
-	_, metrics := p.ask("GET", "/metrics", "", "")
-	return strings.Contains(metrics, "\ntilecast_stack_leader 1\n")
+	return strings.Contains(p.metrics(), "\ntilecast_stack_leader 1\n")
 }

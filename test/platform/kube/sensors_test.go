@@ -39,11 +39,13 @@ func TestTheChartRunsSensors(t *testing.T) {
 
 	edge := rig.StartEdge(t, "--tokens", write(t, dir+"/tokens.json", string(secret.Data["tokens.json"])))
 	container, health, posts := south.Spec.Template.Spec.Containers[0], testenv.FreeAddr(t), testenv.FreeAddr(t)
-	rig.Tilecast(t, append(container.Args, "--http", health, "--objects", "http://"+posts, "--url", "http://"+string(edge.Site),
+	metrics := rig.Site(testenv.FreeAddr(t))
+	rig.Tilecast(t, append(container.Args, "--http", health, "--metrics", string(metrics), "--log-level-file", write(t, dir+"/level", "info"), "--objects", "http://"+posts, "--url", "http://"+string(edge.Site),
 		"--lanes", write(t, dir+"/lanes", lanes.Data["lanes"]), "--token", string(secret.Data[container.Env[0].ValueFrom.SecretKeyRef.Key]))...)
 	testenv.Eventually(t, "the sensor is ready", func() bool {
 		return rig.Site(posts).Do(http.MethodPost, "/", `{"objects":[]}`).Status == http.StatusNoContent && rig.Site(health).Ready()
 	})
+	metrics.Expect(t, http.StatusOK, http.MethodGet, "/metrics", "")
 
 	for values, want := range map[string]string{
 		"sensors.north.objectsSecret=s": "exactly one of",

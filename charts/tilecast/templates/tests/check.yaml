@@ -5,8 +5,9 @@ metadata:
   {{- include "tilecast.metadata" (list . "test") | nindent 2 }}
   annotations:
     helm.sh/hook: test
-    # It stays until the next test, for `helm test --logs`.
-    helm.sh/hook-delete-policy: before-hook-creation
+    # `helm uninstall` deletes no hook, so the test itself must.
+    helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded,hook-failed
+    helm.sh/hook-output-log-policy: hook-failed
 spec:
   restartPolicy: Never
   automountServiceAccountToken: false
