@@ -15,14 +15,14 @@ func (r *release) holder() string {
 	}](r, "leases/tilecast-stack").Spec.HolderIdentity
 }
 
-// settle waits until one stack leads, and it is the Lease's holder.
+// settle waits until one stack leads. It need not be the Lease's holder, who only claims sooner.
 func (n *node) settle() (leader, standby *pod) {
 	n.t.Helper()
-	testenv.Eventually(n.t, "the Lease's holder alone leads", func() bool {
-		if leader, standby = n.pods["stack-0"], n.pods["stack-1"]; n.holder() == standby.Name {
+	testenv.Eventually(n.t, "one stack leads, and one holds the Lease", func() bool {
+		if leader, standby = n.pods["stack-0"], n.pods["stack-1"]; standby.leads() {
 			leader, standby = standby, leader
 		}
-		return n.holder() == leader.Name && leader.leads() && !standby.leads()
+		return n.holder() != "" && leader.leads() && !standby.leads()
 	})
 	standby.awaitReady()
 	return leader, standby
@@ -77,10 +77,16 @@ func testHighlyAvailable(r *release, images map[string]image) {
 	})
 	leader.start()
 
-	// The leader alone loses the API server. It reports its fall once it can.
+	// The leader alone loses the API server, and goes on until it freezes. It reports its fall once it can.
 	leader, standby = n.settle()
-	n.failover("isolated", standby, func() { n.cut(leader) })
-	testenv.Eventually(t, "the isolated stack is silent", func() bool { return !leader.leads() })
+	n.cut(leader)
+	testenv.Eventually(t, "the standby holds the Lease", func() bool { return r.holder() == standby.Name })
+	if n.awaitReport("isolated"); !leader.leads() {
+		t.Error("the Lease has deposed a leader at work")
+	}
+	n.failover("frozen", standby, func() { leader.send("STOP") })
+	leader.send("CONT")
+	testenv.Eventually(t, "the woken stack is silent", func() bool { return !leader.leads() })
 	n.restore()
 	n.awaitEvent(leader, "Warning", "LeaderDeposed", "")
 
@@ -96,6 +102,6 @@ func testHighlyAvailable(r *release, images map[string]image) {
 	n.restore()
 	n.settle()
 	n.awaitReport("last")
-	n.wantEvents("first", "killed", "drained", "isolated", "unattended", "killed-without-api")
+	n.wantEvents("first", "killed", "drained", "isolated", "frozen", "unattended", "killed-without-api")
 	r.uninstall()
 }

@@ -187,17 +187,21 @@ func (p *pod) askAt(port, method, path, token, body string) (int, string) {
 func (p *pod) awaitReady() {
 	p.node.t.Helper()
 	c := p.Spec.Containers[0]
-	for _, probe := range []*core.Probe{c.LivenessProbe, c.ReadinessProbe} {
-		testenv.Eventually(p.node.t, p.Name+" answers "+probe.HTTPGet.Path, func() bool {
+	paths := []string{c.LivenessProbe.HTTPGet.Path, c.ReadinessProbe.HTTPGet.Path}
+	if c.Name == "v2xapp" { // its probe passes while no replica is ready
+		paths = append(paths, "/readyz")
+	}
+	for _, path := range paths {
+		testenv.Eventually(p.node.t, p.Name+" answers "+path, func() bool {
 			if p.process.Exited() {
 				p.node.t.Fatalf("%s has exited", p.Name)
 			}
-			status, _ := p.ask("GET", probe.HTTPGet.Path, "", "")
+			status, _ := p.ask("GET", path, "", "")
 			return status == http.StatusOK
 		})
 	}
 }
 
-func (p *pod) leads() bool {
-	return strings.Contains(p.metrics(), "\ntilecast_stack_leader 1\n")
-}
+const leading = "\ntilecast_stack_leader 1\n"
+
+func (p *pod) leads() bool { return strings.Contains(p.metrics(), leading) }

@@ -25,8 +25,6 @@ import (
 type image struct {
 	root            string
 	entrypoint, env []string
-	// libraries are folders of this machine to mount.
-	libraries []string
 }
 
 // buildImages returns ours by name, and for NATS's the same version built from its Go module.
@@ -35,16 +33,21 @@ func buildImages(t *testing.T) map[string]image {
 	for _, built := range images.Build(t, runtime.GOARCH) {
 		all[built.Name] = image{root: built.Unpack(t), entrypoint: built.Config.Entrypoint, env: built.Config.Env}
 	}
-	const module = "github.com/nats-io/nats-server/v2"
+	name, program := buildNATS(t)
 	nats := image{root: t.TempDir(), entrypoint: []string{"/nats-server"}}
-	nats.libraries, _ = filepath.Glob("/lib*")
 	must(t, os.Chmod(nats.root, 0o755))
-	program := filepath.Join(testenv.Root(t), "bin", "test", "nats-server")
-	run(t, "go", "build", "-o", program, module)
 	run(t, "cp", program, nats.root)
-	version := strings.TrimSpace(run(t, "go", "list", "-m", "-f", "{{.Version}}", module))
-	all["docker.io/library/nats:"+strings.TrimPrefix(version, "v")] = nats
+	all[name] = nats
 	return all
+}
+
+// buildNATS returns the name of NATS's image, and a static program of that version.
+func buildNATS(t *testing.T) (name, program string) {
+	const module = "github.com/nats-io/nats-server/v2"
+	program = filepath.Join(testenv.Root(t), "bin", "test", "nats-server")
+	run(t, "env", "CGO_ENABLED=0", "go", "build", "-ldflags", "-s -w", "-o", program, module)
+	version := strings.TrimSpace(run(t, "go", "list", "-m", "-f", "{{.Version}}", module))
+	return "docker.io/library/nats:" + strings.TrimPrefix(version, "v"), program
 }
 
 // program returns the path of an image's binary, for its tools.
@@ -91,9 +94,6 @@ func (p *pod) start() {
 		return object{"source": source, "destination": destination, "options": []string{"bind", mode}}
 	}
 	mounts := []object{{"type": "proc", "source": "proc", "destination": "/proc"}, {"type": "tmpfs", "source": "tmpfs", "destination": "/dev"}, bind(p.node.hosts, "/etc/hosts", "ro")}
-	for _, folder := range from.libraries {
-		mounts = append(mounts, bind(folder, folder, "ro"))
-	}
 	for _, m := range c.VolumeMounts {
 		mounts = append(mounts, bind(p.volume(m.Name), m.MountPath, map[bool]string{true: "ro", false: "rw"}[m.ReadOnly]))
 	}
@@ -114,9 +114,13 @@ func (p *pod) start() {
 	t.Cleanup(func() { _ = exec.Command(testenv.Program(t, "runc"), "delete", "--force", id).Run() }) // it may have ended
 }
 
+func (p *pod) send(signal string) {
+	run(p.node.t, testenv.Program(p.node.t, "runc"), "kill", p.container, signal)
+}
+
 // signal sends KILL or TERM, and returns the exit code.
 func (p *pod) signal(name string) int {
-	run(p.node.t, testenv.Program(p.node.t, "runc"), "kill", p.container, name)
+	p.send(name)
 	return p.process.Wait()
 }
 

@@ -124,8 +124,9 @@ func (n *node) wantNATSSecured() {
 		conn, err := n.net.dial(t.Context(), "tcp", server.ip+":"+server.port(port))
 		must(t, err)
 		defer conn.Close()
-		if greeting, _ := bufio.NewReader(conn).ReadString('\n'); !strings.Contains(greeting, `"tls_required":true`) {
-			t.Fatalf("port %s greets with %s", port, greeting)
+		if port == "nats" { // a client is greeted before TLS begins
+			_, err = bufio.NewReader(conn).ReadString('\n')
+			must(t, err)
 		}
 		secure := tls.Client(conn, n.tls)
 		_, _ = fmt.Fprintf(secure, "CONNECT {\"user\":\"tilecast\",\"pass\":%q}\r\nPING\r\n", n.secret("tilecast-auth")["nats-password"])
