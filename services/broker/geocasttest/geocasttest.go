@@ -5,7 +5,7 @@ package geocasttest
 
 import "github.com/tilecast/tilecast/services/broker/internal/geocast"
 
-// Replica is the state machine, and the others are what goes in and out.
+// These are the state machine, and what goes in and out.
 type (
 	Replica    = geocast.Replica
 	Limits     = geocast.Limits

@@ -27,10 +27,11 @@ type part struct {
 
 func startPart(t *testing.T, name string, args ...string) part {
 	p := part{Site: rig.Site(testenv.FreeAddr(t))}
-	if name == "broker" {
+	switch name {
+	case "broker":
 		p.mqtt = testenv.FreeAddr(t)
 		args = append(args, "--mqtt", p.mqtt)
-	} else if name == "v2xapp" {
+	case "v2xapp":
 		args = append(args, "--geoservice", "")
 	}
 	p.Process = rig.Tilecast(t, append([]string{name, "--http", string(p.Site)}, args...)...)

@@ -187,6 +187,7 @@ func TestAPlanThatWasStartedEarlyAndNeverStoredIsAPlanAgain(t *testing.T) {
 	left = r.unstored(hazard("a", zone(3)))
 	r.restart(left[1], left[0], left[2])
 	r.wantSent("7/0x 7/1x 7/2x")
+	equal(t, "failures", r.counted("not_planned_anew"), 0)
 	equal(t, "held", r.m.Len(), 6)
 	again := proto.CloneOf(left[0])
 	again.Event.Place.Area.Width++

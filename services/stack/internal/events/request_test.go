@@ -411,6 +411,13 @@ func TestASignatureIsRenewedWithoutANewRevision(t *testing.T) {
 	r.expect(pb.Ack_CREATED, "long", plan(0, 24*time.Hour), valid(3600))
 	r.pass(4 * time.Minute)
 	r.wantSent("7/2")
+
+	r.expect(pb.Ack_CREATED, "false", valid(10))
+	r.expect(pb.Ack_CANCELLED, "false", terminate, suppress(600))
+	r.expect(pb.Ack_CANCELLED, "long", terminate)
+	r.clear()
+	r.pass(9 * time.Minute) // its record outlives its DENM, which needs no signature then
+	r.wantSent("7/2x")
 }
 
 func TestTheRadioRepeatsForWhatIsLeft(t *testing.T) {
