@@ -142,6 +142,9 @@ func encode(object []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	if object, err = fromRelease1(object, members["header"]); err != nil {
+		return nil, err
+	}
 	message := kind.new()
 	if err := message.UnmarshalJER(object); err != nil {
 		return nil, err

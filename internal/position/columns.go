@@ -2,12 +2,8 @@ package position
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
-	"unicode"
-
-	"golang.org/x/text/unicode/norm"
 
 	"github.com/tilecast/tilecast/internal/host/textfile"
 )
@@ -23,6 +19,7 @@ const (
 	altitude
 	speed
 	heading
+	vehicleID
 	quantities
 )
 
@@ -32,31 +29,30 @@ var columnNames = [quantities][]string{
 	latitude:  strings.Fields("latitude lat latitud latitudine breitengrad breite breedtegraad"), //nolint:misspell // Italian
 	longitude: strings.Fields("longitude lon lng long longitud longitudine langengrad laengengrad lange laenge lengtegraad"),
 	timeStamp: strings.Fields("timestamp datetime time fechahora fechayhora dataora zeitstempel horodatage recordedat " +
-		"hora heure ora zeit uhrzeit tijd tiempo tempo temps unixtime epoch unix utc ts elapsed elapsedtime seconds t"),
+		"hora heure ora zeit uhrzeit tijd tiempo tempo temps unixtime epoch unix utc ts elapsed elapsedtime seconds hhmmss stamp t"),
 	calendarDay: strings.Fields("date fecha datum data"),
 	altitude:    strings.Fields("altitude alt elevation ele height altitud altura altitudine quota hohe hoehe"),
 	speed:       strings.Fields("speed velocity spd sog velocidad velocidade velocita vitesse geschwindigkeit snelheid"),
 	heading:     strings.Fields("heading course bearing cog azimuth rumbo rotta kurs"),
+	vehicleID: strings.Fields("vehicleid vehid vehicle vehiclename deviceid device stationid carid car busid taxiid unitid " +
+		"vin imei plate vehiculo veicolo fahrzeug objectid trackid tripid id"),
 }
 
 // columnUnits gives what may follow a name, with its factor to our unit.
 var columnUnits = [quantities]map[string]float64{
-	latitude:    angleUnits,
-	longitude:   angleUnits,
-	heading:     angleUnits,
+	latitude:    textfile.AngleUnits,
+	longitude:   textfile.AngleUnits,
+	heading:     textfile.AngleUnits,
 	calendarDay: {"utc": 1, "gmt": 1},
 	timeStamp: {
 		"utc": 1, "gmt": 1, "iso": 1, "iso8601": 1, "local": 1, "unix": 1, "s": 1, "sec": 1, "seconds": 1, "hhmmss": 1,
 		"ms": 1e-3, "millis": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60,
 	},
-	altitude: {"m": 1, "metres": 1, "meters": 1, "ft": 0.3048, "feet": 0.3048},
-	speed: {
-		"ms": 1, "mps": 1, "kmh": 1 / 3.6, "kph": 1 / 3.6, "kmph": 1 / 3.6, "mph": 0.44704,
-		"kn": knot, "kt": knot, "kts": knot, "knots": knot,
-	},
+	altitude: textfile.LengthUnits,
+	speed:    textfile.SpeedUnits,
 }
 
-var angleUnits = map[string]float64{"deg": 1, "degrees": 1, "grados": 1, "dd": 1, "wgs84": 1, "n": 1, "e": 1}
+var axes = [...]textfile.Axis{latitude: textfile.Latitude, longitude: textfile.Longitude}
 
 // column is where a quantity stands in each row.
 type column struct {
@@ -64,6 +60,10 @@ type column struct {
 	title  string
 	factor float64
 	rank   int // of its name in columnNames
+	// unit is the key of the unit that the header or a row of units gives.
+	unit string
+	// hemispheres are the columns that may hold a coordinate's N, S, E or W.
+	hemispheres []int
 }
 
 // findColumns reads a row as a header. It returns nil if it is none.
@@ -85,7 +85,8 @@ func findColumns(row []string) (*[quantities]*column, error) {
 		return nil, nil
 	}
 	for _, q := range []quantity{latitude, longitude} {
-		if twin := twins[q]; twin != nil {
+		found[q].hemispheres = textfile.Hemispheres(row, found[q].index, axes[q])
+		if twin := twins[q]; twin != nil && !slices.Contains([]string{"ns", "ew"}, twin.unit) {
 			return nil, fmt.Errorf("columns %d and %d both hold the %s: rename one", found[q].index+1, twin.index+1, columnNames[q][0])
 		}
 	}
@@ -100,12 +101,16 @@ func recognise(title string) (quantity, *column) {
 	if len(title) > longestTitle {
 		return 0, nil
 	}
-	key := strings.Map(func(r rune) rune {
-		if r > unicode.MaxASCII || !unicode.IsLetter(r) && !unicode.IsDigit(r) {
-			return -1
+	for _, key := range textfile.TitleKeys(title) {
+		if q, c := recogniseKey(key); c != nil {
+			c.title = strings.TrimSpace(title)
+			return q, c
 		}
-		return unicode.ToLower(r)
-	}, norm.NFD.String(title))
+	}
+	return 0, nil
+}
+
+func recogniseKey(key string) (quantity, *column) {
 	for _, prefix := range []string{"gps", "gnss", "position", "location"} {
 		key = strings.TrimPrefix(key, prefix)
 	}
@@ -117,7 +122,7 @@ func recognise(title string) (quantity, *column) {
 				factor, known = 1, true
 			}
 			if named && known {
-				return quantity(q), &column{title: strings.TrimSpace(title), factor: factor, rank: rank}
+				return quantity(q), &column{factor: factor, rank: rank, unit: unit}
 			}
 		}
 	}
@@ -127,44 +132,4 @@ func recognise(title string) (quantity, *column) {
 // isBlank reports whether a cell holds one of the spellings of "no value".
 func isBlank(cell string) bool {
 	return len(cell) <= 4 && slices.Contains([]string{"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}, strings.ToLower(cell))
-}
-
-var sexagesimal = regexp.MustCompile(`^([NSEWO])? ?([-−+]?[\d.,]+) ?(?:[°º\x{FFFD}] ?(?:([\d.,]+) ?['′’] ?(?:([\d.,]+) ?(?:["″”]|''))?)?)? ?([NSEWO])?$`)
-
-// parseDegrees reads a latitude or longitude, also as 44.5 N or 44°30'01"N.
-func parseDegrees(cell string, q quantity) (float64, error) {
-	limit, hemispheres := 90.0, "NS"
-	if q == longitude {
-		limit, hemispheres = 180, "EW"
-	}
-	degrees, err := textfile.ParseDecimal(cell)
-	if err != nil {
-		m := sexagesimal.FindStringSubmatch(strings.ToUpper(cell))
-		if m == nil {
-			return 0, err
-		}
-		whole := strings.TrimLeft(m[2], "-−+")
-		side, signed := m[1]+m[5], whole != m[2]
-		if side != "" && (len(side) > 1 || signed || !strings.Contains(hemispheres, side)) {
-			return 0, fmt.Errorf("%s: write either a sign, or %c or %c", textfile.Quote(cell), hemispheres[0], hemispheres[1])
-		}
-		degrees = 0
-		for i, part := range []string{whole, m[3], m[4]} {
-			if part == "" {
-				continue
-			}
-			n, partErr := textfile.ParseDecimal(part)
-			if partErr != nil || i > 0 && n >= 60 {
-				return 0, err
-			}
-			degrees += n / [...]float64{1, 60, 3600}[i]
-		}
-		if side == hemispheres[1:] || signed && m[2][0] != '+' {
-			degrees = -degrees
-		}
-	}
-	if degrees < -limit || degrees > limit {
-		return 0, fmt.Errorf("%s is outside -%v to %v degrees", textfile.Quote(cell), limit, limit)
-	}
-	return degrees, nil
 }

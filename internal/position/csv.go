@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"math"
 	"regexp"
 	"slices"
@@ -21,10 +22,9 @@ const (
 	maxHeaderBytes = 64 << 10
 )
 
-var (
-	unitOfAngle     = regexp.MustCompile(`^[^\d]*(?i:deg|grad|°|unit)[^\d]*$`)
-	thousandsPoints = regexp.MustCompile(`^[1-9]\d?\.\d{3}$`)
-)
+var unitOfAngle = regexp.MustCompile(`^[^\d]*(?i:deg|grad|°|unit)[^\d]*$`)
+
+var thousandsPoints = regexp.MustCompile(`^[1-9]\d?\.\d{3}$`)
 
 // table is a CSV track whose header has been found.
 type table struct {
@@ -35,7 +35,7 @@ type table struct {
 	body       []byte
 }
 
-func readCSV(text []byte) ([]Fix, error) {
+func readCSV(text []byte, vehicle string) ([]Fix, error) {
 	t, err := findTable(text)
 	if err != nil {
 		return nil, err
@@ -45,6 +45,9 @@ func readCSV(text []byte) ([]Fix, error) {
 		track, stamps, err = t.readRows(true)
 	}
 	if err != nil {
+		return nil, err
+	}
+	if track, stamps, err = pickVehicle(track, stamps, t.columns[vehicleID], vehicle); err != nil {
 		return nil, err
 	}
 	if c := t.columns[timeStamp]; c != nil {
@@ -91,7 +94,7 @@ func (t *table) isProse(line []byte) bool {
 	if err != nil || len(row) <= t.columns[latitude].index {
 		return true
 	}
-	_, err = parseDegrees(strings.TrimSpace(row[t.columns[latitude].index]), latitude)
+	_, err = textfile.ParseDegrees(strings.TrimSpace(row[t.columns[latitude].index]), textfile.Latitude)
 	return err != nil
 }
 
@@ -126,8 +129,13 @@ func (t *table) readRows(lazyQuotes bool) ([]Fix, []stamp, error) {
 		for i := range row {
 			row[i] = strings.TrimSpace(strings.ToValidUTF8(row[i], "\uFFFD"))
 		}
-		isUnits := line == t.headerLine+1 && unitOfAngle.MatchString(t.cell(row, latitude))
-		if isUnits || t.holdsNoFix(row) {
+		if len(track) == 0 && t.holdsUnits(row) {
+			if err := t.takeUnits(row); err != nil {
+				return nil, nil, fmt.Errorf("line %d: %w", line, err)
+			}
+			continue
+		}
+		if t.holdsNoFix(row) {
 			continue
 		}
 		if len(track) == maxFixes {
@@ -138,8 +146,38 @@ func (t *table) readRows(lazyQuotes bool) ([]Fix, []stamp, error) {
 			return nil, nil, fmt.Errorf("line %d: %w", line, err)
 		}
 		track = append(track, fix)
-		stamps = append(stamps, stamp{line: line, day: t.cell(row, calendarDay), time: t.cell(row, timeStamp)})
+		stamps = append(stamps, stamp{line: line, day: t.cell(row, calendarDay), time: t.cell(row, timeStamp), vehicle: t.cell(row, vehicleID)})
 	}
+}
+
+// holdsUnits is true of a row such as s,deg,deg,km/h.
+func (t *table) holdsUnits(row []string) bool {
+	if strings.ContainsAny(t.cell(row, latitude)+t.cell(row, longitude), "123456789") && !strings.Contains(t.cell(row, latitude), "WGS") {
+		return false
+	}
+	for q := range quantities {
+		if cell := t.cell(row, q); columnUnits[q][textfile.Key(cell)] != 0 || q == latitude && unitOfAngle.MatchString(cell) {
+			return true
+		}
+	}
+	return false
+}
+
+func (t *table) takeUnits(row []string) error {
+	for q, c := range t.columns {
+		cell := t.cell(row, quantity(q))
+		unit := textfile.Key(cell)
+		if factor, known := columnUnits[q][unit]; known {
+			c.unit, c.factor = unit, factor
+		} else if (quantity(q) == speed || quantity(q) == altitude) && !isBlank(unit) && !strings.HasPrefix(unit, "unit") {
+			return fmt.Errorf("%s: %w", c.title, unknownUnit(cell, quantity(q)))
+		}
+	}
+	return nil
+}
+
+func unknownUnit(cell string, q quantity) error {
+	return fmt.Errorf("%s has an unknown unit: want one of %s", textfile.Quote(cell), strings.Join(slices.Sorted(maps.Keys(columnUnits[q])), ", "))
 }
 
 // holdsNoFix is true of an empty row, a comment, and the header over again
@@ -147,7 +185,7 @@ func (t *table) readRows(lazyQuotes bool) ([]Fix, []stamp, error) {
 func (t *table) holdsNoFix(row []string) bool {
 	isEmpty := !slices.ContainsFunc(row, func(cell string) bool { return cell != "" })
 	// A label such as "#7" in a column that we do not read starts no comment.
-	isLabel := len(row) >= len(t.header) && !slices.ContainsFunc(t.columns[:], func(c *column) bool { return c != nil && c.index == 0 })
+	isLabel := len(row) >= len(t.header) && !slices.ContainsFunc(t.columns[:vehicleID], func(c *column) bool { return c != nil && c.index == 0 })
 	isComment := strings.HasPrefix(row[0], "#") && !isLabel && !isBlank(row[0])
 	return isEmpty || isComment || strings.TrimPrefix(t.cell(row, latitude), "\uFEFF") == t.columns[latitude].title
 }
@@ -170,29 +208,41 @@ func (t *table) readFix(row []string) (Fix, error) {
 	var values [quantities]float64
 	for _, q := range []quantity{latitude, longitude, altitude, speed, heading} {
 		values[q] = math.NaN()
-		cell := t.cell(row, q)
-		if isBlank(cell) {
+		if isBlank(t.cell(row, q)) {
 			continue
 		}
 		var err error
-		switch q {
-		case latitude, longitude:
-			values[q], err = parseDegrees(cell, q)
-		case altitude:
-			values[q], err = parseAltitude(cell, strings.Contains(t.cell(row, latitude), ","))
-		default:
-			values[q], err = textfile.ParseDecimal(cell)
-		}
-		if err != nil {
+		if values[q], err = t.readValue(row, q); err != nil {
 			return Fix{}, fmt.Errorf("%s: %w", t.columns[q].title, err)
 		}
-		values[q] *= t.columns[q].factor
 	}
 	return Fix{
 		Valid:    !math.IsNaN(values[latitude]) && !math.IsNaN(values[longitude]),
 		Position: geo.Position{Latitude: values[latitude], Longitude: values[longitude]},
 		Altitude: values[altitude], Speed: values[speed], Heading: values[heading],
 	}.plausible(), nil
+}
+
+// readValue reads a cell in our unit. A unit in the cell overrules its column's.
+func (t *table) readValue(row []string, q quantity) (float64, error) {
+	c, cell := t.columns[q], t.cell(row, q)
+	factor := c.factor
+	if q == latitude || q == longitude {
+		cell = textfile.WithHemisphere(strings.TrimSpace(strings.TrimSuffix(cell, "deg")), row, c.hemispheres, axes[q])
+		degrees, err := textfile.ParseDegrees(cell, axes[q])
+		return degrees * factor, err
+	}
+	if number, unit, found := textfile.CutUnit(cell); found {
+		if factor = columnUnits[q][unit]; factor == 0 {
+			return 0, unknownUnit(cell, q)
+		}
+		cell = number
+	}
+	n, err := textfile.ParseDecimal(cell)
+	if q == altitude {
+		n, err = parseAltitude(cell, strings.Contains(t.cell(row, latitude), ","))
+	}
+	return n * factor, err
 }
 
 // parseAltitude reads the one value that can reach a thousand, so that 1.080

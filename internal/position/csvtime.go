@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/tilecast/tilecast/internal/host/textfile"
@@ -14,11 +15,15 @@ import (
 type stamp struct {
 	line      int
 	day, time string
+	vehicle   string
 }
 
 // setTimes reads the times of all rows. One date that can be read only one way
 // settles the order of day and month for the file.
 func setTimes(track []Fix, stamps []stamp, c *column) error {
+	if err := spellOutClocks(stamps, c); err != nil {
+		return err
+	}
 	err := setTimesInOrder(track, stamps, c, textfile.EitherOrder)
 	if errors.Is(err, textfile.ErrAmbiguousDate) {
 		dayFirst := setTimesInOrder(track, stamps, c, textfile.DayFirst) == nil
@@ -66,6 +71,42 @@ func setTimesInOrder(track []Fix, stamps []stamp, c *column, order textfile.Date
 	return nil
 }
 
+// spellOutClocks rewrites times such as 090058 as times of day. Where they
+// could be seconds too, and the two readings give other intervals, it refuses them.
+func spellOutClocks(stamps []stamp, c *column) error {
+	certain := strings.Contains(textfile.Key(c.title)+c.unit, "hhmmss")
+	if !certain && (c.factor != 1 || strings.HasPrefix(c.unit, "s") || textfile.Key(c.title) == "seconds") {
+		return nil
+	}
+	clocks := make([]string, len(stamps))
+	nextMinute := 0
+	for i, s := range stamps {
+		if whole := strings.IndexAny(s.time+".", ".,"); certain && whole < 6 {
+			s.time = "000000"[whole:] + s.time // A spreadsheet drops leading zeros.
+		}
+		clock, padded, ok := textfile.ClockDigits(s.time)
+		if !ok {
+			return nil
+		}
+		clocks[i], certain = clock, certain || padded
+		if nextMinute == 0 && !strings.HasPrefix(clocks[0], clock[:strings.LastIndex(clock, ":")]) {
+			nextMinute = i
+		}
+	}
+	switch {
+	case certain:
+		for i := range stamps {
+			if stamps[i].time = clocks[i]; len(stamps[i].day) == len("ddmmyy") {
+				stamps[i].day = "" // It could be yymmdd too, and the intervals do not need it.
+			}
+		}
+	case nextMinute > 0:
+		s := stamps[nextMinute]
+		return fmt.Errorf("line %d: %s: %s: %w", s.line, c.title, textfile.Quote(s.time), textfile.ErrClockOrSeconds)
+	}
+	return nil
+}
+
 // areSpreadsheetDays spots times that lost their format in a spreadsheet, which
 // counts days since 1900. As seconds, the whole track would pass in under one.
 func areSpreadsheetDays(stamps []stamp) bool {
@@ -83,6 +124,9 @@ func areSpreadsheetDays(stamps []stamp) bool {
 func (s stamp) parse(secondsPerUnit float64, order textfile.DateOrder, previous time.Time) (time.Time, error) {
 	if s.time == "" {
 		return time.Time{}, errors.New("the cell is empty")
+	}
+	if number, unit, found := textfile.CutUnit(s.time); found && columnUnits[timeStamp][unit] != 0 && !strings.Contains(number, ":") {
+		s.time, secondsPerUnit = number, columnUnits[timeStamp][unit]
 	}
 	if n, err := textfile.ParseDecimal(s.time); err == nil && n >= 0 && n*secondsPerUnit < 365*86400 {
 		return undated.Add(time.Duration(math.Round(n*secondsPerUnit*1e6)) * time.Microsecond), nil

@@ -88,10 +88,10 @@ func readGPX(text []byte) ([]Fix, error) {
 func (p gpxPoint) fix() (Fix, error) {
 	fix := Fix{Valid: strings.TrimSpace(p.Fix) != "none"}
 	var err error
-	if fix.Position.Latitude, err = parseDegrees(p.Latitude, latitude); err != nil {
+	if fix.Position.Latitude, err = textfile.ParseDegrees(p.Latitude, textfile.Latitude); err != nil {
 		return Fix{}, fmt.Errorf("lat: %w", err)
 	}
-	if fix.Position.Longitude, err = parseDegrees(p.Longitude, longitude); err != nil {
+	if fix.Position.Longitude, err = textfile.ParseDegrees(p.Longitude, textfile.Longitude); err != nil {
 		return Fix{}, fmt.Errorf("lon: %w", err)
 	}
 	if text := strings.TrimSpace(p.Time); text != "" {

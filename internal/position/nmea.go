@@ -10,10 +10,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tilecast/tilecast/internal/host/textfile"
 	"github.com/tilecast/tilecast/pkg/geo"
 )
-
-const knot = 1852.0 / 3600 // m/s
 
 var (
 	errNoSentence = errors.New("no sentence")
@@ -27,13 +26,14 @@ type layout struct {
 	fields                                        int // at least
 	time, latitude, status, mode, altitude, geoid int
 	knots, course, date                           int
+	valid                                         string // the statuses of a fix
 }
 
 var layouts = map[string]layout{
-	"RMC": {fields: 10, time: 1, status: 2, latitude: 3, knots: 7, course: 8, date: 9, mode: 12},
-	"GGA": {fields: 12, time: 1, latitude: 2, status: 6, altitude: 9, geoid: 11},
+	"RMC": {fields: 10, time: 1, status: 2, latitude: 3, knots: 7, course: 8, date: 9, mode: 12, valid: "A"},
+	"GGA": {fields: 12, time: 1, latitude: 2, status: 6, altitude: 9, geoid: 11, valid: "123456789"},
 	"GNS": {fields: 11, time: 1, latitude: 2, mode: 6, altitude: 9, geoid: 10},
-	"GLL": {fields: 7, latitude: 1, time: 5, status: 6, mode: 7},
+	"GLL": {fields: 7, latitude: 1, time: 5, status: 6, mode: 7, valid: "A"},
 	"VTG": {fields: 9, course: 1, knots: 5, mode: 9},
 }
 
@@ -42,6 +42,7 @@ type sentence struct {
 	locates       bool // its kind gives a position
 	timed         bool
 	sinceMidnight time.Duration
+	resolution    time.Duration // of that time, as it is written
 	day           time.Time
 	fix           Fix
 }
@@ -79,7 +80,7 @@ func (d *nmeaDecoder) decode(line []byte, push func(Fix)) error {
 	}
 	g := &d.gathered
 	const mostPerCycle = 32
-	if s.timed && g.timed && s.sinceMidnight != g.sinceMidnight || slices.Contains(d.cycle, address) || len(d.cycle) == mostPerCycle {
+	if s.timed && g.timed && !s.isAtTimeOf(g) || slices.Contains(d.cycle, address) || len(d.cycle) == mostPerCycle {
 		d.flush(push)
 		d.before, d.cycle, d.given = d.cycle, d.before[:0], false
 	}
@@ -113,6 +114,11 @@ func (d *nmeaDecoder) flush(push func(Fix)) {
 	push(g.fix.plausible())
 }
 
+// isAtTimeOf allows for receivers that write fewer decimals in some sentences than in others.
+func (g *sentence) isAtTimeOf(other *sentence) bool {
+	return (g.sinceMidnight - other.sinceMidnight).Abs() < max(g.resolution, other.resolution)
+}
+
 // merge adds s to its cycle. One void sentence makes the cycle void, because
 // receivers go on writing the last position that they knew.
 func (g *sentence) merge(s sentence) {
@@ -122,8 +128,8 @@ func (g *sentence) merge(s sentence) {
 		}
 		g.locates, g.fix.Valid = true, g.fix.Valid && s.fix.Valid
 	}
-	if s.timed {
-		g.timed, g.sinceMidnight = true, s.sinceMidnight
+	if s.timed && (!g.timed || s.resolution < g.resolution) {
+		g.timed, g.sinceMidnight, g.resolution = true, s.sinceMidnight, s.resolution
 	}
 	if !s.day.IsZero() {
 		g.day = s.day
@@ -203,15 +209,17 @@ func (l layout) parse(fields []string) (sentence, error) {
 		}
 		seconds := math.Floor(n/1e4)*3600 + math.Mod(math.Floor(n/100), 100)*60 + math.Mod(n, 100)
 		s.timed, s.sinceMidnight = true, time.Duration(math.Round(seconds*1e3))*time.Millisecond
+		_, decimals, _ := strings.Cut(text, ".")
+		s.resolution = time.Second / time.Duration(math.Pow10(min(len(decimals), 3)))
 	}
 	// A receiver that has not found the date writes zeros or nothing.
 	s.day, _ = time.Parse("020106", field(l.date))
-	isVoid := l.status != 0 && slices.Contains([]string{"", "V", "0"}, field(l.status)) ||
-		field(l.mode) != "" && strings.Trim(field(l.mode), "N") == ""
+	isVoid := l.status != 0 && (len(field(l.status)) != 1 || !strings.Contains(l.valid, field(l.status))) ||
+		field(l.mode) != "" && strings.Trim(field(l.mode), "NV") == ""
 	if isVoid {
 		return s, err
 	}
-	s.fix.Speed, s.fix.Heading, s.fix.Altitude = number(l.knots)*knot, number(l.course), number(l.altitude)
+	s.fix.Speed, s.fix.Heading, s.fix.Altitude = number(l.knots)*textfile.Knot, number(l.course), number(l.altitude)
 	if geoid := number(l.geoid); !math.IsNaN(geoid) {
 		s.fix.Altitude += geoid
 	}

@@ -9,6 +9,7 @@ import (
 	"os"
 	"regexp"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/tilecast/tilecast/internal/host/textfile"
@@ -33,9 +34,16 @@ var (
 )
 
 // LoadTrack reads the file at path, or standard input for "-", with [ReadTrack].
+// FILE#ID picks one vehicle from a CSV file that holds several.
 func LoadTrack(path string) ([]Fix, error) { return loadTrack(path, slog.Default()) }
 
 func loadTrack(path string, log *slog.Logger) ([]Fix, error) {
+	var vehicle string
+	if i := strings.LastIndex(path, "#"); i > 0 {
+		if _, err := os.Stat(path); err != nil {
+			path, vehicle = path[:i], path[i+1:]
+		}
+	}
 	file := os.Stdin
 	if path != "-" {
 		var err error
@@ -44,7 +52,7 @@ func loadTrack(path string, log *slog.Logger) ([]Fix, error) {
 		}
 		defer file.Close()
 	}
-	track, err := readTrack(file, log.With("track", path))
+	track, err := readTrack(file, vehicle, log.With("track", path))
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -54,9 +62,9 @@ func loadTrack(path string, log *slog.Logger) ([]Fix, error) {
 // ReadTrack reads CSV, GPX or NMEA 0183, told apart by content. The fixes are
 // in order of time, and at least one is valid. Damaged NMEA sentences, which
 // real logs have, are skipped and counted in a warning on the default logger.
-func ReadTrack(r io.Reader) ([]Fix, error) { return readTrack(r, slog.Default()) }
+func ReadTrack(r io.Reader) ([]Fix, error) { return readTrack(r, "", slog.Default()) }
 
-func readTrack(r io.Reader, log *slog.Logger) ([]Fix, error) {
+func readTrack(r io.Reader, vehicle string, log *slog.Logger) ([]Fix, error) {
 	text, err := io.ReadAll(io.LimitReader(textfile.NewReader(r), maxTrackBytes+1))
 	if err != nil {
 		return nil, err
@@ -75,12 +83,14 @@ func readTrack(r io.Reader, log *slog.Logger) ([]Fix, error) {
 		return nil, errors.New("the file is empty")
 	case bytes.HasPrefix(start, []byte("PK\x03\x04")), bytes.HasPrefix(start, []byte("\x1f\x8b")):
 		return nil, errors.New("this is an archive or a workbook: unpack it, or save it as CSV")
+	case vehicle != "" && (bytes.HasPrefix(start, []byte("<")) || sentenceStart.Match(start)):
+		return nil, errNoVehicleColumn
 	case bytes.HasPrefix(start, []byte("<")):
 		track, err = readGPX(text)
 	case sentenceStart.Match(start):
 		track, err = readNMEA(text, log)
 	default:
-		track, err = readCSV(text)
+		track, err = readCSV(text, vehicle)
 	}
 	if err != nil {
 		return nil, err

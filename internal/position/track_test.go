@@ -35,7 +35,7 @@ func describe(track ...Fix) string {
 }
 
 func read(text string) string {
-	track, err := readTrack(strings.NewReader(text), quiet)
+	track, err := readTrack(strings.NewReader(text), "", quiet)
 	if err != nil {
 		return err.Error()
 	}
@@ -134,7 +134,7 @@ func TestAFaultNamesItsLineAndCause(t *testing.T) {
 
 func TestDamagedSentencesAreCounted(t *testing.T) {
 	var log bytes.Buffer
-	if _, err := readTrack(strings.NewReader(sameDrive["NMEA"]), slog.New(slog.NewTextHandler(&log, nil))); err != nil ||
+	if _, err := readTrack(strings.NewReader(sameDrive["NMEA"]), "", slog.New(slog.NewTextHandler(&log, nil))); err != nil ||
 		!strings.Contains(log.String(), "badChecksum=2 malformed=0 firstLine=3") {
 		t.Errorf("%v, %s", err, &log)
 	}
@@ -185,7 +185,7 @@ func fuzzTrack(f *testing.F, seeds ...string) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		track, err := readTrack(strings.NewReader(text), quiet)
+		track, err := readTrack(strings.NewReader(text), "", quiet)
 		if err != nil {
 			return
 		}

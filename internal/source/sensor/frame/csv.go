@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/tilecast/tilecast/internal/host/textfile"
 )
 
 // ErrUnknownFormat marks a file that holds neither JSON frames nor CSV tracks.
@@ -27,6 +29,11 @@ type table struct {
 	columns [fields]int
 	factors [fields]float64
 	period  time.Duration
+	// hemispheres holds the columns that may give a coordinate's N, S, E or W.
+	hemispheres [fields][]int
+	// clock is set once the times are known to be HHMMSS.
+	clock    bool
+	lastTime string
 }
 
 // row is one object at one time.
@@ -86,10 +93,15 @@ func (t *table) find(f field) {
 	}
 	for _, name := range names {
 		for i, title := range t.header {
-			unit, ok := strings.CutPrefix(plain(title), name)
-			if factor, known := units[f][unit]; ok && (unit == "" || known) {
-				t.columns[f], t.factors[f] = i, factor
-				return
+			for _, key := range textfile.TitleKeys(title) {
+				unit, ok := strings.CutPrefix(key, name)
+				if factor, known := units[f][unit]; ok && (unit == "" || known) {
+					t.columns[f], t.factors[f], t.clock = i, factor, t.clock || unit == "hhmmss"
+					if f == latitude || f == longitude {
+						t.hemispheres[f] = textfile.Hemispheres(t.header, i, axisOf(f))
+					}
+					return
+				}
 			}
 		}
 	}
@@ -102,8 +114,9 @@ func (t *table) takeUnits(c *cells) bool {
 	}
 	found := false
 	for f := range fields {
-		if factor, ok := units[f][plain(strings.ReplaceAll(c[f], "µ", "u"))]; ok {
-			t.factors[f], found = factor, true
+		unit := textfile.Key(c[f])
+		if factor, ok := units[f][unit]; ok {
+			t.factors[f], t.clock, found = factor, t.clock || unit == "hhmmss", true
 		}
 	}
 	return found
@@ -125,13 +138,16 @@ func (t *table) parse(line string, first bool) (r row, ok bool, err error) {
 	var c cells
 	for f, column := range t.columns {
 		if column >= 0 && column < len(values) {
-			c[f] = values[column]
+			c[f] = textfile.WithHemisphere(values[column], values, t.hemispheres[f], axisOf(field(f)))
 		}
 	}
 	if first && t.takeUnits(&c) {
 		return r, false, nil
 	}
 	if r.Object, err = c.object(&t.factors); err != nil {
+		return r, false, err
+	}
+	if c[stamp], err = t.spellOutClock(c[stamp]); err != nil {
 		return r, false, err
 	}
 	text, unit := c[stamp], time.Duration(t.factors[stamp]*1e9)
@@ -144,6 +160,23 @@ func (t *table) parse(line string, first bool) (r row, ok bool, err error) {
 		return r, false, fmt.Errorf("time: %w", err)
 	}
 	return r, true, nil
+}
+
+// spellOutClock rewrites a time such as 090058.5 as a time of day. Times with
+// no unit and no leading zero are refused when they skip from 59 to 00.
+func (t *table) spellOutClock(cell string) (string, error) {
+	if t.factors[stamp] != 0 {
+		return cell, nil
+	}
+	last := t.lastTime
+	clock, padded, ok := textfile.ClockDigits(cell)
+	if t.lastTime, t.clock = clock, t.clock || padded; t.clock {
+		return clock, nil
+	}
+	if minute := strings.LastIndex(last, ":59"); ok && minute >= len("9:00") && strings.HasPrefix(clock[strings.LastIndex(clock, ":"):], ":00") {
+		return "", fmt.Errorf("time: %s: %w", textfile.Quote(cell), textfile.ErrClockOrSeconds)
+	}
+	return cell, nil
 }
 
 var grouped = regexp.MustCompile(`^[1-9]\d{0,2}([.,])\d{3}$`)
@@ -177,6 +210,9 @@ func readRows(r io.Reader, period time.Duration, skip func(error), each func(row
 		r, ok, err := t.parse(string(lines.text), lines.number == headerLine+1)
 		if lines.tooLong {
 			ok, err = false, errTooLong
+		}
+		if errors.Is(err, textfile.ErrClockOrSeconds) {
+			return fmt.Errorf("line %d: %w", lines.number, err)
 		}
 		if err != nil {
 			skip(fmt.Errorf("line %d: %w", lines.number, err))

@@ -48,13 +48,10 @@ var fieldNames = [fields][]string{
 // units are in metres, m/s, degrees or seconds, by their plain names. "ms" is
 // both m/s and milliseconds, so each kind of field has its own list.
 var (
-	lengthUnits = map[string]float64{"m": 1, "metres": 1, "meters": 1, "cm": 0.01, "mm": 0.001, "km": 1000, "ft": 0.3048}
-	speedUnits  = map[string]float64{"ms": 1, "mps": 1, "kmh": 1 / 3.6, "kph": 1 / 3.6, "mph": 0.44704}
-	timeUnits   = map[string]float64{"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "utc": 0}
-	angleUnits  = map[string]float64{"deg": 1, "degrees": 1}
-	units       = [fields]map[string]float64{
-		x: lengthUnits, y: lengthUnits, length: lengthUnits, width: lengthUnits,
-		vx: speedUnits, vy: speedUnits, stamp: timeUnits, latitude: angleUnits, longitude: angleUnits,
+	timeUnits = map[string]float64{"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "utc": 0, "hhmmss": 0}
+	units     = [fields]map[string]float64{
+		x: textfile.LengthUnits, y: textfile.LengthUnits, length: textfile.LengthUnits, width: textfile.LengthUnits,
+		vx: textfile.SpeedUnits, vy: textfile.SpeedUnits, stamp: timeUnits, latitude: textfile.AngleUnits, longitude: textfile.AngleUnits,
 	}
 )
 
@@ -75,10 +72,13 @@ func (c *cells) object(factors *[fields]float64) (o Object, fault error) {
 			return 0
 		}
 		n, err := textfile.ParseDecimal(c[f])
+		if err != nil && (f == latitude || f == longitude) {
+			n, err = textfile.ParseDegrees(strings.TrimSpace(strings.TrimSuffix(c[f], "deg")), axisOf(f))
+		}
 		if err != nil {
-			digits := strings.TrimRight(c[f], "abcdefghijklmnopqrstuvwxyz/")
-			if n, bad := textfile.ParseDecimal(digits); bad == nil && units[f][plain(c[f][len(digits):])] != 0 {
-				return n * units[f][plain(c[f][len(digits):])]
+			digits, unit, _ := textfile.CutUnit(c[f])
+			if n, bad := textfile.ParseDecimal(digits); bad == nil && units[f][unit] != 0 && f != latitude && f != longitude {
+				return n * units[f][unit]
 			}
 			if fault == nil {
 				fault = fmt.Errorf("%s: %w", fieldNames[f][0], err)
@@ -103,4 +103,11 @@ func (c *cells) object(factors *[fields]float64) (o Object, fault error) {
 		return o, fault
 	}
 	return o, o.validate()
+}
+
+func axisOf(f field) textfile.Axis {
+	if f == latitude {
+		return textfile.Latitude
+	}
+	return textfile.Longitude
 }

@@ -168,3 +168,20 @@ func BenchmarkParse500Objects(b *testing.B) {
 		}
 	}
 }
+
+func TestTablesAsLoggersWriteThem(t *testing.T) {
+	for text, want := range map[string]string{
+		"id,time,lat,N/S,lon,E/W\n1,0,38.27,S,0.69,W":                                 "@-0.69,-38.27",
+		"id,time,lat,lon\n1,0,38°15'N,0.69 W":                                         "@-0.69,38.25",
+		"id,time,x,y\n1,0,54 M,50 CM":                                                 "@54,0.5",
+		"%time,field.id,field.position.x,field.position.y\n1693213200000000000,1,3,4": "2023-08-28T09:00:00 1:",
+		"id,time,x,y\n1,090059.9,1,2\n1,090100.0,1,2":                                 "@1,2 1970-01-01T09:01:00 1:",
+		"id,time_hhmmss,x,y\n1,120059.9,1,2\n1,120100.0,1,2":                          "@1,2 1970-01-01T12:01:00 1:",
+		"id,time,x,y\n1,120059.9,1,2\n1,120100.0,1,2":                                 "line 3: time: \"120100.0\": this could be HHMMSS",
+	} {
+		frames, skipped, err := read(strings.NewReader(text))
+		if got := fmt.Sprint(describe(frames), skipped, err); !strings.Contains(got, want) {
+			t.Errorf("%q: got %s, want %s", text, got, want)
+		}
+	}
+}

@@ -21,7 +21,7 @@ type geoJSON struct {
 	Geometry             *geoJSON
 	Coordinates          json.RawMessage
 	Properties           map[string]any
-	CRS                  *struct{ Properties struct{ Name string } }
+	CRS                  json.RawMessage
 }
 
 func (d *draft) readGeoJSON(r io.Reader) error {
@@ -41,8 +41,8 @@ func (d *draft) readGeoJSON(r io.Reader) error {
 	if err != nil || root.Type == "" && root.Features == nil {
 		return errFormat
 	}
-	if crs := root.CRS; crs != nil && !strings.HasSuffix(crs.Properties.Name, "CRS84") && !strings.HasSuffix(crs.Properties.Name, ":4326") {
-		return fmt.Errorf("the CRS is %q: save the lanes in WGS84 (EPSG:4326)", crs.Properties.Name)
+	if err := geo.CheckCRS(root.CRS); err != nil {
+		return err
 	}
 	if root.Features == nil {
 		root.Features = []geoJSON{root}
@@ -54,7 +54,8 @@ func (d *draft) readGeoJSON(r io.Reader) error {
 				properties[strings.ToLower(strings.TrimSpace(key))] = strings.ToLower(strings.TrimSpace(fmt.Sprint(value)))
 			}
 		}
-		if err := d.addGeometry(cmp.Or(feature.Geometry, &feature), properties); err != nil {
+		geometry := cmp.Or(feature.Geometry, &feature)
+		if err := cmp.Or(geo.CheckCRS(feature.CRS), geo.CheckCRS(geometry.CRS), d.addGeometry(geometry, properties)); err != nil {
 			return fmt.Errorf("feature %d: %w", i+1, err)
 		}
 	}

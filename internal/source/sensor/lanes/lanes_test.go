@@ -132,12 +132,13 @@ func TestBadMapsAreRefused(t *testing.T) {
 		drawn(`"width":350`, 0, 0, 9, 0):      "feature 1: the width",
 		drawn(`"kind":"raod"`, 0, 0, 9, 0):    "the kind is",
 		`{"type":"Polygon","coordinates":[]}`: "no lane for motor traffic",
-		`{"type":"LineString","coordinates":[[458000,5428000],[458010,5428000]]}`:               "latitude",
-		`{"type":"FeatureCollection","crs":{"properties":{"name":"EPSG:25832"}},"features":[]}`: "EPSG:25832",
-		osmText(bounds+lanelet(1, 2, "subtype=crosswalk"), strip...):                            "no lane for motor traffic",
-		osmText(bounds+lanelet(1, 2, "subtype=bicycle_lane"), strip...):                         "no lane for motor traffic",
-		osmText(bounds+lanelet(1, 2, "participant:pedestrian=yes"), strip...):                   "no lane for motor traffic",
-		osmText(bounds+lanelet(1, 3, ""), strip...):                                             "no lane for motor traffic",
+		`{"type":"LineString","coordinates":[[458000,5428000],[458010,5428000]]}`:                                    "latitude",
+		`{"features":[{"crs":{"properties":{"name":"EPSG:4265"}},"geometry":{"type":"Point","coordinates":[1,2]}}]}`: "EPSG:4265",
+		`{"type":"FeatureCollection","crs":{"properties":{"name":"EPSG:25832"}},"features":[]}`:                      "EPSG:25832",
+		osmText(bounds+lanelet(1, 2, "subtype=crosswalk"), strip...):                                                 "no lane for motor traffic",
+		osmText(bounds+lanelet(1, 2, "subtype=bicycle_lane"), strip...):                                              "no lane for motor traffic",
+		osmText(bounds+lanelet(1, 2, "participant:pedestrian=yes"), strip...):                                        "no lane for motor traffic",
+		osmText(bounds+lanelet(1, 3, ""), strip...):                                                                  "no lane for motor traffic",
 	} {
 		if _, err := Read(strings.NewReader(text), origin, func(error) {}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.80s: want %q, got %v", text, want, err)
