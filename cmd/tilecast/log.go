@@ -44,6 +44,7 @@ func (f logFlags) run(ctx context.Context, chosen *kong.Context) error {
 			return fmt.Errorf("--log-level-file: %w", err)
 		}
 	}
+	warnOfUnknownVariables(log, os.Environ(), chosen.Kong)
 	return chosen.Run(log)
 }
 

@@ -38,20 +38,26 @@ func named(args []string) []command {
 	return commands
 }
 
-func main() {
+func newParser(logging *logFlags, commands []command) *kong.Kong {
 	options := []kong.Option{
 		kong.Name("tilecast"),
 		kong.Description("Road hazard warnings for the vehicles near them, over MQTT and ITS-G5."),
 		kong.DefaultEnvars("TILECAST"),
+		kong.PostBuild(plainVariables),
 		kong.WithHyphenPrefixedParameters(true), // --at -33.87,151.21
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
 	}
-	slices.SortFunc(commands, func(a, b command) int { return strings.Compare(a.group+a.name, b.group+b.name) })
-	for _, c := range named(os.Args[1:]) {
+	for _, c := range commands {
 		options = append(options, kong.DynamicCommand(c.name, c.help, c.group, c.flags))
 	}
+	return kong.Must(logging, options...)
+}
+
+func main() {
+	slices.SortFunc(commands, func(a, b command) int { return strings.Compare(a.group+a.name, b.group+b.name) })
 	var logging logFlags
-	parser := kong.Must(&logging, options...)
+	parser := newParser(&logging, named(os.Args[1:]))
+	parser.FatalIfErrorf(tidyEnvironment())
 	args := os.Args[1:]
 	if len(args) == 0 {
 		args = []string{"--help"}
