@@ -11,8 +11,8 @@ build: ## Build bin/tilecast
 demo: build ## Run an edge with simulated traffic; ARGS='--for 10s' ends it
 	bin/tilecast demo $(ARGS)
 
-test: ## Run the tests; those that need a missing outside program skip
-	go test ./...
+test: ## Run the tests; those that lack an outside program skip, and are listed
+	go run ./test/summary $(or $(ARGS),./...)
 
 test-race: ## Run the services' tests under the race detector
 	go test -race ./services/... ./test/system
