@@ -27,7 +27,7 @@ const GATHER = 150;
 
 if (typeof L === "undefined") {
   showConnection("bad", "No map");
-  setText(byId("banner"), "Leaflet could not be loaded. This build takes it from a CDN; one made with “make build” has it embedded.");
+  setText(byId("banner"), "The map needs Leaflet, which this build loads from unpkg.com, and that failed. For use without internet, build tilecast with “make build”, which embeds it.");
   throw new Error("Leaflet could not be loaded");
 }
 
