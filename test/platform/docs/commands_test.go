@@ -34,7 +34,7 @@ var (
 // prelude makes a failed request fail its block, and lets a block wait for its output.
 const prelude = `set -eo pipefail
 ip link set lo up
-curl() { command curl --silent --show-error --fail-with-body "$@" 2>&1; }
+curl() { command curl --silent --show-error --fail "$@" 2>&1; }
 fail() { echo "FAILED: $*"; exit 1; }
 printed() { tr -d ' \n' <output | grep -F -- "$1" >/dev/null; }
 expect() { for _ in $(seq 600); do printed "$1" && return; sleep 0.1; done; fail "it does not print $1"; }
