@@ -20,12 +20,17 @@ import (
 type Config struct {
 	// Program is the path of tilecast.
 	Program string
-	// Rows names the rows to run. None means all.
+	// Rows names the rows to run. None means the default ones.
 	Rows []string
 	// Scale multiplies the numbers of vehicles and events, and Effort the number of reports.
 	Scale, Effort float64
 	// Dir is where the edges keep their data. Empty means the system's temporary folder.
 	Dir string
+	// Against, where set, is the path of another build of tilecast to compare with.
+	Against string
+	// Brokers names running brokers to compare with, each listener as NAME=URL. BrokerCA signed their certificates.
+	Brokers  []string
+	BrokerCA string
 	// Progress, where set, is told of each step.
 	Progress io.Writer
 }
@@ -35,20 +40,36 @@ type row struct {
 	measure func(*trial) error
 }
 
-var rows = []row{
-	{"crowd-2000", func(t *trial) error { return t.crowd(2000, 20) }},
-	{"crowd-10000", func(t *trial) error { return t.crowd(10000, 7) }},
-	{"spread", (*trial).spread},
-	{"one", func(t *trial) error { return t.one(true) }},
-	{"one-paused", func(t *trial) error { return t.one(false) }},
-	{"local", (*trial).local},
+var defaultRows = []row{
+	{"tls-2000", func(t *trial) error { return t.secureCrowd(2000, 15, 0) }},
+	{"tls-9000", func(t *trial) error { return t.secureCrowd(9000, 5, 0) }},
+	{"qos1-2000", func(t *trial) error { return t.secureCrowd(2000, 12, 1) }},
+	{"qos1-9000", func(t *trial) error { return t.secureCrowd(9000, 4, 1) }},
+	{"websocket", (*trial).webSocket},
+	{"replicas", (*trial).replicas},
+	{"storm", (*trial).storm},
+	{"alert", (*trial).alert},
+	{"crowd-2000", func(t *trial) error { return t.crowd(2000, 15) }},
 	{"tile-change", (*trial).tileChange},
 	{"urgent", (*trial).urgent},
 	{"objects", (*trial).objects},
 	{"durable", (*trial).durable},
 	{"memory", (*trial).memory},
+	{"memory-tls", func(t *trial) error { return t.sessionMemory(true, false) }},
+	{"memory-lasting", func(t *trial) error { return t.sessionMemory(false, true) }},
+	{"memory-events", (*trial).eventMemory},
 	{"start", (*trial).start},
 }
+
+// rows adds those that run only when they are named.
+var rows = slices.Concat(defaultRows, []row{
+	{"crowd-10000", func(t *trial) error { return t.crowd(10000, 7) }},
+	{"spread", (*trial).spread},
+	{"one", func(t *trial) error { return t.one(true) }},
+	{"one-paused", func(t *trial) error { return t.one(false) }},
+	{"local", (*trial).local},
+	{"memory-tls-lasting", func(t *trial) error { return t.sessionMemory(true, true) }},
+})
 
 // RowNames lists the rows in the order that they run.
 func RowNames() []string {
@@ -74,6 +95,15 @@ func Run(ctx context.Context, cfg Config) (Result, error) {
 	if !(cfg.Effort > 0 && cfg.Effort <= 20) {
 		return result, fmt.Errorf("--effort: %g is not above 0 and at most 20", cfg.Effort)
 	}
+	brokers, err := parseBrokers(cfg.Brokers)
+	if err != nil {
+		return result, err
+	}
+	if cfg.Against != "" {
+		if cfg.Against, err = exec.LookPath(cfg.Against); err != nil {
+			return result, fmt.Errorf("--against: %w", err)
+		}
+	}
 	if err := allowFiles(int(10000*cfg.Scale) + 500); err != nil {
 		return result, err
 	}
@@ -89,9 +119,12 @@ func Run(ctx context.Context, cfg Config) (Result, error) {
 		result.Machine.Mosquitto = strings.TrimPrefix(first, "mosquitto version ")
 	}
 
-	chosen := slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return len(cfg.Rows) > 0 && !slices.Contains(cfg.Rows, r.name) })
+	chosen := defaultRows
+	if len(cfg.Rows) > 0 {
+		chosen = slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return !slices.Contains(cfg.Rows, r.name) })
+	}
 	for i, r := range chosen {
-		t := &trial{Config: cfg, ctx: ctx, mosquitto: mosquitto, row: Row{Name: r.name}, label: fmt.Sprintf("[%d/%d] %s", i+1, len(chosen), r.name)}
+		t := &trial{Config: cfg, ctx: ctx, mosquitto: mosquitto, brokers: brokers, row: Row{Name: r.name}, label: fmt.Sprintf("[%d/%d] %s", i+1, len(chosen), r.name)}
 		if err := t.run(r.measure); ctx.Err() != nil {
 			return result, fmt.Errorf("%s: interrupted", r.name)
 		} else if err != nil {
@@ -107,6 +140,7 @@ type trial struct {
 	Config
 	ctx       context.Context
 	mosquitto string
+	brokers   []runningBroker
 	label     string
 	folder    string
 	processes []*process

@@ -20,13 +20,14 @@ import (
 // deliveries, never times.
 func TestEveryRow(t *testing.T) {
 	testenv.Program(t, "mosquitto")
+	testenv.Program(t, "nats-server")
 	plot := filepath.Join(t.TempDir(), "bench.svg")
 	dir, err := os.MkdirTemp("/dev/shm", "tilecast-test-") // a busy disk would make reports time out
 	if err != nil {
 		dir = t.TempDir()
 	}
 	defer os.RemoveAll(dir)
-	out, err := exec.Command(rig.Binary(t), "bench", "--scale", "0.01", "--effort", "0.01", "--json", "--dir", dir, "--plot", plot).Output()
+	out, err := exec.Command(rig.Binary(t), append([]string{"bench", "--scale", "0.01", "--effort", "0.01", "--json", "--dir", dir, "--plot", plot}, RowNames()...)...).Output()
 	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
 		t.Fatalf("%v\n%s", err, exit.Stderr)
 	}
@@ -37,7 +38,9 @@ func TestEveryRow(t *testing.T) {
 	// Vehicles times warnings, for each contender.
 	want := map[string][]int{
 		"crowd-2000": {60, 60, 60, 60}, "crowd-10000": {300, 300, 300, 300}, "spread": {40, 40, 40, 40},
-		"one": {50, 50, 50}, "one-paused": {5, 5, 5}, "local": {25, 25}, "urgent": {303, 0}, "durable": {300},
+		"one": {50, 50, 50}, "one-paused": {5, 5, 5}, "local": {25, 25}, "urgent": {303, 0}, "durable": {200},
+		"tls-2000": {60, 60, 60}, "tls-9000": {270, 270, 270}, "qos1-2000": {60, 60, 60}, "qos1-9000": {270, 270, 270},
+		"websocket": {60, 60, 60, 60}, "replicas": {60, 60, 60, 60}, "storm": {90, 0, 0, 0, 0}, "alert": {5, 5, 5, 5},
 	}
 	var names []string
 	for _, row := range result.Rows {
@@ -66,8 +69,31 @@ func TestEveryRow(t *testing.T) {
 		t.Errorf("left behind: %v", left)
 	}
 	help, _ := exec.Command(rig.Binary(t), "bench", "--help").Output()
-	if list := strings.Join(RowNames(), ","); !strings.Contains(strings.Join(strings.Fields(string(help)), ""), list) {
+	listed := strings.Replace(strings.Join(strings.Fields(string(help)), ""), ".Onlywhennamed:", ",", 1)
+	if list := strings.Join(RowNames(), ","); !strings.Contains(listed, list) {
 		t.Errorf("the help does not list %s:\n%s", list, help)
+	}
+}
+
+func TestAnotherBuildAndARunningBrokerContend(t *testing.T) {
+	host := &trial{Config: Config{Program: rig.Binary(t)}, ctx: t.Context(), folder: t.TempDir()}
+	running, err := host.peer(stock, access{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	result, err := Run(t.Context(), Config{
+		Program: host.Program, Against: host.Program, Brokers: []string{"mine=mqtt://" + running.mqtt},
+		Rows: []string{"tls-2000", "crowd-2000"}, Scale: 0.01, Effort: 0.01,
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, row := range result.Rows {
+		other, _ := row.figure(otherBuild)
+		mine, ran := row.figure("mine")
+		if plain := row.Name == "crowd-2000"; other.Checked != 60 || ran != plain || plain && mine.Checked != 60 {
+			t.Errorf("%s: %+v", row.Name, row.Figures)
+		}
 	}
 }
 
@@ -107,7 +133,7 @@ func crookedBroker(t *testing.T, deliver func(packet []byte) []byte) string {
 }
 
 func loadOn(t *testing.T, broker string) *load {
-	l, err := newLoad(plan{broker, []group{{Vehicles: []string{"denm/1"}, Publish: []string{"denm/1"}, Payload: make([]byte, 20)}}})
+	l, err := newLoad(plan{MQTT: broker, Groups: []group{{Vehicles: []string{"denm/1"}, Publish: []string{"denm/1"}, Payload: make([]byte, 20)}}})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -152,10 +178,13 @@ func TestAStallShowsInTheWarningsBehindIt(t *testing.T) {
 
 func TestBadConfig(t *testing.T) {
 	for want, cfg := range map[string]Config{
-		`"crowd" is no row; there are crowd-2000`: {Rows: []string{"crowd"}, Scale: 1, Effort: 1},
-		"--scale: 0":   {Effort: 1},
-		"--effort: -1": {Scale: 1, Effort: -1},
-		"--dir":        {Scale: 0.01, Effort: 1, Dir: filepath.Join(t.TempDir(), "missing")},
+		`"crowd" is no row; there are tls-2000`: {Rows: []string{"crowd"}, Scale: 1, Effort: 1},
+		"--scale: 0":                            {Effort: 1},
+		"--effort: -1":                          {Scale: 1, Effort: -1},
+		"--against":                             {Scale: 1, Effort: 1, Against: filepath.Join(t.TempDir(), "missing")},
+		`--broker: "mqtt://127.0.0.1:1" is not NAME=`: {Scale: 1, Effort: 1, Brokers: []string{"mqtt://127.0.0.1:1"}},
+		`the name "floor" is taken`:                   {Scale: 1, Effort: 1, Brokers: []string{"floor=mqtt://127.0.0.1:1"}},
+		"--dir":                                       {Scale: 0.01, Effort: 1, Dir: filepath.Join(t.TempDir(), "missing")},
 	} {
 		if _, err := Run(t.Context(), cfg); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)

@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"net/url"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -17,10 +17,11 @@ import (
 
 // The contenders' names.
 const (
-	ours      = "tilecast"
-	floor     = "floor"
-	mosquitto = "Mosquitto"
-	stock     = "stock mochi"
+	ours       = "tilecast"
+	floor      = "floor"
+	mosquitto  = "Mosquitto"
+	stock      = "stock mochi"
+	otherBuild = "the other build"
 )
 
 // process is a child that writes its errors to a file.
@@ -106,10 +107,15 @@ func freeAddresses() (addresses [2]string, err error) {
 type contender struct {
 	name       string
 	http, mqtt string
-	servers    []*process
+	// replica, where set, takes every second vehicle.
+	replica string
+	access  access
+	servers []*process
 
 	orders  *json.Encoder
 	answers *json.Decoder
+	// play, where set, takes turns in place of a load process.
+	play func(turn) (outcome, error)
 	// perClient is the resident memory that each vehicle added, in KB.
 	perClient float64
 }
@@ -137,16 +143,84 @@ func (t *trial) launch(name string, prepare func(c *contender) (*exec.Cmd, func(
 	return nil, err
 }
 
-// edge starts `tilecast edge` with its defaults, on the data folder of that name.
+// edge starts this build with its defaults.
 func (t *trial) edge(name string, zoom int) (*contender, error) {
-	client := &http.Client{Timeout: patience, Transport: &http.Transport{DisableKeepAlives: true}}
+	return t.edgeOf(t.Program, name, access{}, "--zoom", strconv.Itoa(zoom))
+}
+
+// edgeOf starts `tilecast edge` on the data folder of that name.
+func (t *trial) edgeOf(program, name string, a access, flags ...string) (*contender, error) {
+	args := []string{"edge", "--data", t.path(name)}
+	if a.TLS {
+		args = append(args, "--pki", t.path(pkiFolder))
+	}
+	return t.service(program, name, a, append(args, flags...))
+}
+
+// service starts an edge or a broker, and waits until it is ready.
+func (t *trial) service(program, name string, a access, args []string) (*contender, error) {
+	d, err := a.dialer()
+	if err != nil {
+		return nil, err
+	}
+	if a.TLS {
+		args = append(args, "--tls-cert", t.path(certFile), "--tls-key", t.path(keyFile))
+	}
+	client := &http.Client{Timeout: patience, Transport: &http.Transport{DisableKeepAlives: true, TLSClientConfig: d.secure}}
 	return t.launch(name, func(c *contender) (*exec.Cmd, func() bool) {
-		cmd := t.command(t.Program, "edge", "--http", c.http, "--mqtt", c.mqtt, "--data", filepath.Join(t.folder, name), "--zoom", strconv.Itoa(zoom))
+		cmd := t.command(program, slices.Concat(args, []string{"--http", c.http, "--mqtt", c.mqtt})...)
+		if c.access = a; a.WebSocket {
+			c.mqtt = c.http
+		}
 		return cmd, func() bool {
-			response, err := client.Get("http://" + c.http + "/readyz")
+			response, err := client.Get(c.url() + "/readyz")
 			return err == nil && response.Body.Close() == nil && response.StatusCode == http.StatusOK
 		}
 	})
+}
+
+func (c *contender) url() string {
+	if c.access.TLS {
+		return "https://" + c.http
+	}
+	return "http://" + c.http
+}
+
+// programs gives the name and the path of this build, and of any other.
+func (t *trial) programs(yield func(name, program string) bool) {
+	if yield(ours, t.Program) && t.Against != "" {
+		yield(otherBuild, t.Against)
+	}
+}
+
+// builds starts an edge of each.
+func (t *trial) builds(a access, zoom int) (edges []*contender, err error) {
+	for name, program := range t.programs {
+		edge, err := t.edgeOf(program, name, a, "--zoom", strconv.Itoa(zoom))
+		if err != nil {
+			return nil, err
+		}
+		edges = append(edges, edge)
+	}
+	return edges, nil
+}
+
+// runningBroker is one listener of a broker that the user has started.
+type runningBroker struct{ name, scheme, address string }
+
+func parseBrokers(flags []string) (brokers []runningBroker, err error) {
+	for _, flag := range flags {
+		name, address, _ := strings.Cut(flag, "=")
+		u, err := url.Parse(address)
+		if err != nil || name == "" || u.Port() == "" || u.User != nil || !slices.Contains([]string{"mqtt", "mqtts", "wss"}, u.Scheme) {
+			return nil, fmt.Errorf("--broker: %q is not NAME=mqtt://HOST:PORT, nor that with mqtts or wss", flag)
+		}
+		if slices.Contains([]string{ours, floor, mosquitto, stock, otherBuild}, name) {
+			return nil, fmt.Errorf("--broker: the name %q is taken", name)
+		}
+		brokers = append(brokers, runningBroker{name, u.Scheme, u.Host})
+	}
+	return brokers, nil
 }
 
 func findMosquitto() string {
@@ -169,35 +243,61 @@ user root
 `
 
 // peer starts the floor, Mosquitto or stock mochi.
-func (t *trial) peer(name string) (*contender, error) {
+func (t *trial) peer(name string, a access) (*contender, error) {
 	var unwritten error
 	c, err := t.launch(name, func(c *contender) (*exec.Cmd, func() bool) {
-		switch name {
-		case floor:
-			return t.part("floor", c.mqtt), listening(c.mqtt)
-		case stock:
+		switch c.access = a; {
+		case name == floor && a.TLS:
+			c.access.QoS, c.access.WebSocket = 0, false
+			return t.part("floor", c.mqtt, t.path(certFile), t.path(keyFile)), listening(c.mqtt)
+		case name == floor:
+			return t.part("floor", c.mqtt, "", ""), listening(c.mqtt)
+		case name == stock:
 			return t.part("mochi", c.mqtt), listening(c.mqtt)
 		}
 		_, port, _ := net.SplitHostPort(c.mqtt)
-		path := filepath.Join(t.folder, "mosquitto-"+port+".conf")
-		unwritten = os.WriteFile(path, fmt.Appendf(nil, mosquittoConfig, port), 0o600)
+		config := fmt.Appendf(nil, mosquittoConfig, port)
+		if a.TLS {
+			config = fmt.Appendf(config, "certfile %s\nkeyfile %s\n", t.path(certFile), t.path(keyFile))
+		}
+		if a.WebSocket { // it does not start without a listener of the other kind
+			config = fmt.Appendf(config, "protocol websockets\nsocket_domain ipv4\nlistener 0 %s\n", t.path("mosquitto.socket"))
+		}
+		path := t.path("mosquitto-" + port + ".conf")
+		unwritten = os.WriteFile(path, config, 0o600)
 		return t.command(t.mosquitto, "-c", path), listening(c.mqtt)
 	})
 	return c, errors.Join(unwritten, err)
 }
 
-// installed leaves out Mosquitto where there is none.
-func (t *trial) installed(peers ...string) []string {
-	return slices.DeleteFunc(peers, func(name string) bool { return name == mosquitto && t.mosquitto == "" })
+// peers starts those that are installed, and adds the running brokers that have a listener for a.
+func (t *trial) peers(a access, names ...string) (peers []*contender, err error) {
+	for _, name := range names {
+		if name == mosquitto && t.mosquitto == "" {
+			continue
+		}
+		c, err := t.peer(name, a)
+		if err != nil {
+			return nil, err
+		}
+		peers = append(peers, c)
+	}
+	a.CA = t.BrokerCA
+	for _, b := range t.brokers {
+		if b.scheme == a.scheme() {
+			peers = append(peers, &contender{name: b.name, mqtt: b.address, access: a})
+		}
+	}
+	return peers, nil
 }
 
 // hops starts serveHops and its Mosquitto.
 func (t *trial) hops(name, topic string, payload []byte, ask bool) (*contender, error) {
-	broker, err := t.peer(mosquitto)
+	broker, err := t.peer(mosquitto, access{})
 	if err != nil {
 		return nil, err
 	}
-	file := filepath.Join(t.folder, "payload")
+	file := t.path("payload")
 	if err := os.WriteFile(file, payload, 0o600); err != nil {
 		return nil, err
 	}
@@ -222,9 +322,9 @@ func (c *contender) residentBytes() (sum float64) {
 	return sum
 }
 
-// join starts a load process, and returns when its vehicles have subscribed.
-func (t *trial) join(c *contender, groups ...group) error {
-	cmd := t.part("load")
+// direct starts a part that takes a contender's orders, and gives it its plan.
+func (t *trial) direct(c *contender, part string, plan any) error {
+	cmd := t.part(part)
 	in, err := cmd.StdinPipe()
 	if err != nil {
 		return err
@@ -237,8 +337,14 @@ func (t *trial) join(c *contender, groups ...group) error {
 		return err
 	}
 	c.orders, c.answers = json.NewEncoder(in), json.NewDecoder(out)
+	_, err = c.order(plan)
+	return err
+}
+
+// join starts a load process, and returns when its vehicles have subscribed.
+func (t *trial) join(c *contender, groups ...group) error {
 	before, vehicles := c.residentBytes(), 0
-	if _, err := c.order(plan{c.mqtt, groups}); err != nil {
+	if err := t.direct(c, "load", plan{c.mqtt, c.replica, c.access, groups}); err != nil {
 		return err
 	}
 	for _, g := range groups {
@@ -251,6 +357,9 @@ func (t *trial) join(c *contender, groups ...group) error {
 }
 
 func (c *contender) order(what any) (outcome, error) {
+	if next, ok := what.(turn); ok && c.play != nil {
+		return c.play(next)
+	}
 	var result outcome
 	err := c.orders.Encode(what)
 	if err == nil {

@@ -87,13 +87,13 @@ func (l *frameLoad) connect() (err error) {
 	for i := range l.Sensors {
 		c := &crossing{topic: objectTopicAt(sensorAt(i))}
 		if l.HTTP != "" {
-			c.source, err = dial(l.HTTP)
+			c.source, err = dialer{}.dial(l.HTTP)
 		} else {
-			c.source, err = dialMQTT(l.MQTT, fmt.Sprint("sensor-", i), "")
+			c.source, err = dialer{}.dialMQTT(l.MQTT, fmt.Sprint("sensor-", i), "")
 		}
 		for v := 0; v < l.Vehicles && err == nil; v++ {
 			var vehicle *link
-			if vehicle, err = dialMQTT(l.MQTT, fmt.Sprint("viewer-", i, "-", v), c.topic); err == nil {
+			if vehicle, err = (dialer{}).dialMQTT(l.MQTT, fmt.Sprint("viewer-", i, "-", v), c.topic); err == nil {
 				err = l.sockets.adopt(vehicle)
 			}
 		}

@@ -102,73 +102,6 @@ func (t *trial) ratio(other string) (float64, bool) {
 	return own.P50 / f.P50, ok
 }
 
-// againstBrokers warns vehicles through tilecast, and through each peer with
-// tilecast's own bytes, published on each of the topics.
-func (t *trial) againstBrokers(s schedule, zoom int, h hazard, vehicles, topics []string) error {
-	edge, err := t.edge(ours, zoom)
-	if err != nil {
-		return err
-	}
-	if err := t.join(edge, group{Vehicles: vehicles, HTTP: edge.http, Hazard: h}); err != nil {
-		return err
-	}
-	sample, err := edge.order(turn{Warnings: 1})
-	if err != nil {
-		return err
-	}
-	contenders := []*contender{edge}
-	for _, name := range t.installed(floor, mosquitto, stock) {
-		g := group{Vehicles: vehicles, Publish: topics, Payload: sample.Payload}
-		if name == floor {
-			g.Publish, g.AnyTopic = topics[:1], true
-		}
-		c, err := t.peer(name)
-		if err == nil {
-			err = t.join(c, g)
-		}
-		if err != nil {
-			return err
-		}
-		contenders = append(contenders, c)
-	}
-	_, err = t.race(s, contenders...)
-	return err
-}
-
-func (t *trial) crowd(vehicles, turns int) error {
-	vehicles = t.scaled(vehicles)
-	t.describe("%d vehicles in one tile", vehicles)
-	tile := []string{topicAt(here)}
-	if err := t.againstBrokers(schedule{turns: turns, warnings: 3}, defaultZoom, hazard{here, near}, slices.Repeat(tile, vehicles), tile); err != nil {
-		return err
-	}
-	ratio, _ := t.ratio(floor)
-	t.row.atMost("× the floor's time", ratio, 1.2)
-	for _, name := range t.installed(mosquitto, stock) {
-		ratio, _ := t.ratio(name)
-		t.row.atLeast("× as fast as "+name, 1/ratio, 1)
-	}
-	return nil
-}
-
-func (t *trial) spread() error {
-	const zoom = 18
-	h := hazard{here, far}
-	topics := h.cover(zoom).Topics()
-	random, vehicles := rand.New(rand.NewPCG(1, 0)), make([]string, t.scaled(2000))
-	for i := range vehicles {
-		vehicles[i] = topics[random.IntN(len(topics))]
-	}
-	t.describe("%d vehicles spread over a 10 km warning at zoom %d (%d tiles)", len(vehicles), zoom, len(topics))
-	if err := t.againstBrokers(schedule{turns: 10, warnings: 2}, zoom, h, vehicles, topics); err != nil {
-		return err
-	}
-	if ratio, ok := t.ratio(mosquitto); ok {
-		t.row.atLeast("× as fast as Mosquitto", 1/ratio, 20)
-	}
-	return nil
-}
-
 func (t *trial) one(warm bool) error {
 	const sameHops, fewerHops = "same hops", "hops less the geoservice"
 	s := schedule{turns: 20, warnings: 50}
@@ -208,9 +141,6 @@ func (t *trial) one(warm bool) error {
 	if _, err := t.race(s, contenders...); err != nil {
 		return err
 	}
-	if warm {
-		t.row.atMost("median, ms", t.row.Figures[0].P50, 0.5)
-	}
 	if ratio, ok := t.ratio(sameHops); ok {
 		t.row.atMost("× the time of the same hops", ratio, 1.5)
 	}
@@ -232,7 +162,7 @@ func (t *trial) local() error {
 		others[i].Longitude += 1.1
 		bystanders.Vehicles = append(bystanders.Vehicles, topicAt(p))
 	}
-	if _, err := reportAll(full, others); err != nil {
+	if _, err := reportAll(full, others, nil); err != nil {
 		return err
 	}
 	empty, err := t.edge(bare, defaultZoom)

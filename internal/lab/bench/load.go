@@ -13,15 +13,17 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/tilecast/tilecast/pkg/btp"
-	"github.com/tilecast/tilecast/pkg/geonet"
+	"github.com/tilecast/tilecast/internal/station"
+	"github.com/tilecast/tilecast/internal/station/router"
 	"github.com/tilecast/tilecast/pkg/its"
 )
 
 // plan tells a load process whom to play.
 type plan struct {
-	MQTT   string
-	Groups []group
+	// Replica, where set, takes every second vehicle in place of MQTT.
+	MQTT, Replica string
+	Access        access
+	Groups        []group
 }
 
 // group is some vehicles, and how they are warned. A group with neither HTTP
@@ -54,6 +56,8 @@ type outcome struct {
 	// Cycles is how long each warning kept the load busy, with the answers and the checks.
 	Cycles  []time.Duration
 	Checked int
+	// Resumed counts the TLS sessions that a storm resumed.
+	Resumed int
 	// Payload is the last that was delivered.
 	Payload []byte
 	Error   string
@@ -61,8 +65,10 @@ type outcome struct {
 
 // load is the vehicles and the sensors of one contender.
 type load struct {
-	sockets *sockets
-	groups  []*audience
+	dialer   dialer
+	sockets  *sockets
+	vehicles []*link
+	groups   []*audience
 	// member gives each socket's group, and seen whether this warning has reached it.
 	member []*audience
 	seen   []bool
@@ -73,6 +79,7 @@ type load struct {
 
 type audience struct {
 	group
+	dialer dialer
 	first  int // its first socket
 	source *link
 	// idle holds the connections for reports on which no answer is awaited.
@@ -110,26 +117,24 @@ func newLoad(p plan) (*load, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &load{sockets: set}
+	d, err := p.Access.dialer()
+	if err != nil {
+		return nil, err
+	}
+	l := &load{dialer: d, sockets: set}
 	for i, g := range p.Groups {
-		a := &audience{group: g, first: len(l.member)}
-		for _, topic := range g.Vehicles {
-			vehicle, err := dialMQTT(p.MQTT, "vehicle-"+strconv.Itoa(len(l.member)), topic)
-			if err == nil {
-				err = set.adopt(vehicle)
-			}
-			if err != nil {
-				return nil, fmt.Errorf("vehicle %d: %w", len(l.member), err)
-			}
-			l.member = append(l.member, a)
+		a := &audience{group: g, dialer: d, first: len(l.member)}
+		if err := l.connect(p, a); err != nil {
+			return nil, err
 		}
 		switch {
 		case g.HTTP != "":
 			a.idle = make(chan *link, 1)
 		case g.Publish != nil:
-			a.source, err = dialMQTT(p.MQTT, "publisher-"+strconv.Itoa(i), "")
+			a.source, err = d.dialMQTT(p.MQTT, "publisher-"+strconv.Itoa(i), "")
 			for _, topic := range g.Publish {
-				a.message = appendPublish(a.message, topic, g.Payload)
+				id := []byte{0, 1}[:2*d.QoS]
+				a.message = appendPacket(a.message, publish|d.QoS*qos1Flag, slices.Concat(appendString(nil, topic), id, g.Payload))
 				a.stamps = append(a.stamps, len(a.message)-8)
 			}
 		default:
@@ -142,6 +147,25 @@ func newLoad(p plan) (*load, error) {
 	}
 	l.seen = make([]bool, len(l.member))
 	return l, nil
+}
+
+// dialWidth is how many vehicles connect at a time before anything is timed.
+const dialWidth = 8
+
+func (l *load) connect(p plan, a *audience) error {
+	l.vehicles = append(l.vehicles, make([]*link, len(a.Vehicles))...)
+	err := inParallel(len(a.Vehicles), dialWidth, func(i int) (err error) {
+		address := p.MQTT
+		if p.Replica != "" && i%2 == 1 {
+			address = p.Replica
+		}
+		l.vehicles[a.first+i], err = l.dialer.dialMQTT(address, "vehicle-"+strconv.Itoa(a.first+i), a.Vehicles[i])
+		return err
+	})
+	for i := 0; i < len(a.Vehicles) && err == nil; i++ {
+		l.member, err = append(l.member, a), l.sockets.adopt(l.vehicles[a.first+i])
+	}
+	return err
 }
 
 // take sends warnings on a schedule. One that is held up by the one before is
@@ -245,7 +269,7 @@ func (a *audience) send() (err error) {
 		select {
 		case a.source = <-a.idle:
 		default:
-			if a.source, err = dial(a.HTTP); err != nil {
+			if a.source, err = a.dialer.dial(a.HTTP); err != nil {
 				return err
 			}
 		}
@@ -274,7 +298,7 @@ func (a *audience) answer(source *link, delivered []byte) error {
 	return err
 }
 
-// check reads what each vehicle holds.
+// check reads what each vehicle holds, and acknowledges it at QoS 1.
 func (l *load) check(a *audience) ([]byte, error) {
 	if a.HTTP == "" { // a broker answers when it has dealt with every publish
 		if _, err := a.source.ask([]byte{pingreq, 0}, pingresp); err != nil {
@@ -283,7 +307,12 @@ func (l *load) check(a *audience) ([]byte, error) {
 	}
 	want, buffer := a.Payload, make([]byte, 4096)
 	for i, subscribed := range a.Vehicles {
-		topic, payload, err := splitPublish(l.sockets.read(a.first+i, buffer))
+		vehicle := l.vehicles[a.first+i]
+		n, _ := vehicle.Read(buffer) // a fault leaves no PUBLISH
+		topic, id, payload, err := splitPublishAt(l.dialer.QoS, buffer[:n])
+		if len(id) > 0 {
+			_, err = vehicle.Write(appendPacket(nil, puback, id))
+		}
 		if err == nil && want == nil {
 			want = slices.Clone(payload)
 		}
@@ -305,16 +334,13 @@ func (l *load) check(a *audience) ([]byte, error) {
 // checkDENM makes sure that a packet carries the DENM that an answer names.
 func checkDENM(payload, answer []byte) error {
 	want, err := parseReceipt(answer)
-	var packet geonet.Packet
+	var in router.Indication
 	if err == nil {
-		err = packet.UnmarshalBinary(payload)
-	}
-	if err == nil {
-		_, payload, err = btp.Parse(btp.B, packet.Payload)
+		in, err = station.Parse(payload)
 	}
 	var denm its.DENM
 	if err == nil {
-		err = denm.Decode(payload)
+		err = denm.Decode(in.Payload)
 	}
 	if err != nil {
 		return fmt.Errorf("the vehicles got no DENM: %w", err)

@@ -1,8 +1,6 @@
 package bench
 
 import (
-	"encoding/json"
-	"errors"
 	"fmt"
 	"time"
 
@@ -27,18 +25,8 @@ func objectTopicAt(p geo.Position) string {
 
 // watch starts a process of sensors and of the vehicles near them.
 func (t *trial) watch(name string, p framePlan) (*contender, error) {
-	cmd := t.part("frames")
-	in, inErr := cmd.StdinPipe()
-	out, outErr := cmd.StdoutPipe()
-	if err := errors.Join(inErr, outErr); err != nil {
-		return nil, err
-	}
-	if _, err := t.spawn(cmd); err != nil {
-		return nil, err
-	}
-	c := &contender{name: name, orders: json.NewEncoder(in), answers: json.NewDecoder(out)}
-	_, err := c.order(p)
-	return c, err
+	c := &contender{name: name}
+	return c, t.direct(c, "frames", p)
 }
 
 func (t *trial) objects() error {
@@ -48,7 +36,7 @@ func (t *trial) objects() error {
 	if err != nil {
 		return err
 	}
-	bare, err := t.peer(floor)
+	bare, err := t.peer(floor, access{})
 	if err != nil {
 		return err
 	}

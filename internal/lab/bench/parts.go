@@ -3,6 +3,7 @@ package bench
 import (
 	"bytes"
 	"context"
+	"crypto/tls"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -22,6 +23,7 @@ import (
 	"github.com/mochi-mqtt/server/v2/listeners"
 	"github.com/mochi-mqtt/server/v2/packets"
 
+	"github.com/tilecast/tilecast/internal/service/certs"
 	"github.com/tilecast/tilecast/internal/wire/topic"
 )
 
@@ -34,8 +36,10 @@ func RunPart(ctx context.Context, name string, args []string) error {
 			ended <- serveLoad(os.Stdin, os.Stdout)
 		case name == "frames":
 			ended <- serveFrames(os.Stdin, os.Stdout)
-		case name == "floor" && len(args) == 1:
-			ended <- serveFloor(args[0])
+		case name == "storm":
+			ended <- serveStorm(os.Stdin, os.Stdout)
+		case name == "floor" && len(args) == 3:
+			ended <- serveFloor(args[0], certs.Files{Cert: args[1], Key: args[2]})
 		case name == "mochi" && len(args) == 1:
 			ended <- serveMochi(ctx, args[0])
 		case name == "hops" && len(args) == 5:
@@ -80,7 +84,11 @@ func (*allowAll) OnACLCheck(*mochi.Client, string, bool) bool { return true }
 // serveFloor does the least that any broker must: it writes each PUBLISH, as
 // it came, to every socket that has subscribed to anything. Only the topics of objects,
 // of which each has its own vehicles, are told apart.
-func serveFloor(address string) error {
+func serveFloor(address string, files certs.Files) error {
+	secure, err := files.Server(tls.NoClientCert, slog.Default())
+	if err != nil {
+		return err
+	}
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
 		return err
@@ -91,14 +99,17 @@ func serveFloor(address string) error {
 		if err != nil {
 			return err
 		}
+		if secure != nil {
+			conn = tls.Server(conn, secure)
+		}
 		go crowds.serve(newLink(conn))
 	}
 }
 
 type bareCrowd struct {
-	mu    sync.Mutex
-	conns []net.Conn // keeps the sockets open
-	fds   []int
+	mu sync.Mutex
+	// writes holds for each socket the cheapest way to write to it.
+	writes []func([]byte)
 }
 
 type bareCrowds struct {
@@ -120,6 +131,7 @@ func (all *bareCrowds) serve(l *link) {
 		kind, body, err := l.readPacket()
 		switch {
 		case err != nil:
+			_ = l.Close()
 			return
 		case kind == connect:
 			_, _ = l.Write([]byte{connack, 2, 0, 0})
@@ -128,15 +140,24 @@ func (all *bareCrowds) serve(l *link) {
 		case kind == publish:
 			all.of(body).write(appendPacket(nil, kind, body))
 		case kind == subscribe && len(body) > 2:
-			if fd, err := descriptor(l.Conn); err == nil {
-				c := all.of(body[2:])
-				c.mu.Lock()
-				c.conns, c.fds = append(c.conns, l.Conn), append(c.fds, fd)
-				c.mu.Unlock()
-				_, _ = l.Write([]byte{suback, 3, 0, 1, 0})
-			}
+			c := all.of(body[2:])
+			c.mu.Lock()
+			c.writes = append(c.writes, cheapestWrite(l.Conn))
+			c.mu.Unlock()
+			_, _ = l.Write([]byte{suback, 3, 0, 1, 0})
 			return
 		}
+	}
+}
+
+func cheapestWrite(conn net.Conn) func([]byte) {
+	if _, secure := conn.(*tls.Conn); secure {
+		return func(b []byte) { _, _ = conn.Write(b) }
+	}
+	fd, _ := descriptor(conn) // the load would miss the deliveries
+	return func(b []byte) {
+		send(fd, b)
+		runtime.KeepAlive(conn)
 	}
 }
 
@@ -147,17 +168,17 @@ func (c *bareCrowd) write(packet []byte) {
 	defer c.mu.Unlock()
 	var taken atomic.Int64
 	work := func() {
-		for from := int(taken.Add(share)) - share; from < len(c.fds); from = int(taken.Add(share)) - share {
-			for _, fd := range c.fds[from:min(from+share, len(c.fds))] {
-				send(fd, packet)
+		for from := int(taken.Add(share)) - share; from < len(c.writes); from = int(taken.Add(share)) - share {
+			for _, write := range c.writes[from:min(from+share, len(c.writes))] {
+				write(packet)
 			}
 		}
 	}
 	var workers sync.WaitGroup
-	for range min(runtime.GOMAXPROCS(0), len(c.fds)/share) {
+	for range min(runtime.GOMAXPROCS(0), len(c.writes)/share) {
 		workers.Go(work)
 	}
-	if len(c.fds) < share {
+	if len(c.writes) < share {
 		work()
 	}
 	workers.Wait()

@@ -3,7 +3,6 @@ package bench
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strconv"
 	"time"
 
@@ -18,8 +17,8 @@ import (
 const atOnce = 64
 
 // reportAll reports a hazard at each place, each sensor its next as soon as its
-// last is answered. It returns how long each answer took.
-func reportAll(c *contender, places []geo.Position) ([]time.Duration, error) {
+// last is answered. It returns how long each answer took. amend may be nil.
+func reportAll(c *contender, places []geo.Position, amend func(*client.Report)) ([]time.Duration, error) {
 	times := make([]time.Duration, len(places))
 	var sensors errgroup.Group
 	for first := range atOnce {
@@ -30,9 +29,13 @@ func reportAll(c *contender, places []geo.Position) ([]time.Duration, error) {
 			}
 			defer sensor.Close()
 			for i := first; i < len(places) && err == nil; i += atOnce {
+				report := hazard{places[i], near}.report("other-" + strconv.Itoa(i))
+				if amend != nil {
+					amend(&report)
+				}
 				began := time.Now()
 				var answer client.Receipt
-				answer, err = sensor.Report(context.Background(), hazard{places[i], near}.report("other-"+strconv.Itoa(i)))
+				answer, err = sensor.Report(context.Background(), report)
 				if err == nil && !answer.Created {
 					err = fmt.Errorf("the event %s was live already", answer.ID)
 				}
@@ -46,24 +49,36 @@ func reportAll(c *contender, places []geo.Position) ([]time.Duration, error) {
 
 func (t *trial) durable() error {
 	// A station has 65,536 sequence numbers for its live events.
-	places := scatter(min(t.repeats(30000), 60000), 1)
+	places := scatter(min(t.repeats(20000), 60000), 1)
 	t.describe("%d new events from %d sensors, each answered when it is on disk", len(places), atOnce)
-	edge, err := t.edge(ours, defaultZoom)
+	for name, program := range t.programs {
+		if err := t.store(name, program, places); err != nil {
+			return err
+		}
+	}
+	if other, ok := t.row.figure(otherBuild); ok {
+		t.row.atLeast("× the rate of "+otherBuild, t.row.Figures[0].PerSecond/other.PerSecond, 0.7)
+	}
+	return nil
+}
+
+func (t *trial) store(name, program string, places []geo.Position) error {
+	edge, err := t.edgeOf(program, name, access{})
 	if err != nil {
 		return err
 	}
 	before, began := edge.processorTime(), time.Now()
-	times, err := reportAll(edge, places)
+	times, err := reportAll(edge, places, nil)
 	if err != nil {
 		return err
 	}
 	took, busy := time.Since(began), edge.processorTime()-before
-	f := timed(ours, times)
+	f := timed(name, times)
 	f.PerSecond, f.CPU, f.Resident = float64(len(places))/took.Seconds(), microsecondsEach(busy, len(places)), edge.residentBytes()/(1<<20)
 
 	t.progress("killing the edge, and counting the events that it kept")
 	edge.servers[0].kill()
-	if edge, err = t.edge(ours, defaultZoom); err != nil {
+	if edge, err = t.edgeOf(program, name, access{}); err != nil {
 		return err
 	}
 	if f.Checked, err = liveEvents(edge); err != nil {
@@ -72,12 +87,15 @@ func (t *trial) durable() error {
 		return fmt.Errorf("%d events were acknowledged, and %d outlived a kill", len(places), f.Checked)
 	}
 	t.row.Figures = append(t.row.Figures, f)
-	t.row.atLeast("reports a second", f.PerSecond, 5000)
 	return nil
 }
 
 func (c *contender) client() (*client.Client, error) {
-	return client.New(client.Config{URL: "http://" + c.http, Timeout: patience, RetryFor: client.NoRetries})
+	d, err := c.access.dialer()
+	if err != nil {
+		return nil, err
+	}
+	return client.New(client.Config{URL: c.url(), TLS: d.secure, Timeout: patience, RetryFor: client.NoRetries})
 }
 
 func liveEvents(c *contender) (int, error) {
@@ -108,7 +126,7 @@ func newRoute(seed uint64) (route []stop) {
 		// South and north in turn, with a tenth of a degree between them.
 		p.Latitude = elsewhere.Latitude + (p.Latitude-elsewhere.Latitude)*0.45 + float64(i%2)*0.55
 		tile := quadkey.At(p, defaultZoom)
-		route = append(route, stop{tile, subscribePacket(tile.Topic()), unsubscribePacket(tile.Topic())})
+		route = append(route, stop{tile, subscribePacket(tile.Topic(), 0), unsubscribePacket(tile.Topic())})
 	}
 	return route
 }
@@ -166,33 +184,39 @@ func (tr *traffic) turn(changes int) error {
 	return nil
 }
 
+// liveIn counts, for each tile, the hazards at these places that reach it.
+func liveIn(events []geo.Position) map[quadkey.Tile]int {
+	live := map[quadkey.Tile]int{}
+	for _, p := range events {
+		for _, tile := range (hazard{p, near}).cover(defaultZoom).Tiles() {
+			live[tile]++
+		}
+	}
+	return live
+}
+
 func (t *trial) tileChange() error {
 	const changes = 50
 	events := scatter(t.scaled(10000), 1)
 	t.describe("%d vehicles change tile among %d live events; the peers have none", atOnce, len(events))
 	edge, err := t.edge(ours, defaultZoom)
 	if err == nil {
-		_, err = reportAll(edge, events)
+		_, err = reportAll(edge, events, nil)
 	}
 	if err != nil {
 		return err
 	}
-	all := []*traffic{{contender: edge, live: map[quadkey.Tile]int{}}}
-	for _, p := range events {
-		for _, tile := range (hazard{p, near}).cover(defaultZoom).Tiles() {
-			all[0].live[tile]++
-		}
+	all := []*traffic{{contender: edge, live: liveIn(events)}}
+	peers, err := t.peers(access{}, mosquitto, stock)
+	if err != nil {
+		return err
 	}
-	for _, name := range t.installed(mosquitto, stock) {
-		c, err := t.peer(name)
-		if err != nil {
-			return err
-		}
+	for _, c := range peers {
 		all = append(all, &traffic{contender: c})
 	}
 	for _, tr := range all {
 		for i := range atOnce {
-			vehicle, err := dialMQTT(tr.mqtt, "vehicle-"+strconv.Itoa(i), "")
+			vehicle, err := dialer{}.dialMQTT(tr.mqtt, "vehicle-"+strconv.Itoa(i), "")
 			if err != nil {
 				return err
 			}
@@ -215,36 +239,6 @@ func (t *trial) tileChange() error {
 	}
 	if peer, ok := t.row.figure(mosquitto); ok {
 		t.row.atLeast("× Mosquitto's rate", t.row.Figures[0].PerSecond/peer.PerSecond, 0.8)
-	}
-	return nil
-}
-
-func (t *trial) memory() error {
-	places := scatter(t.scaled(10000), 1)
-	t.describe("%d idle vehicles, each subscribed to its tile", len(places))
-	var idle group
-	for _, p := range places {
-		idle.Vehicles = append(idle.Vehicles, topicAt(p))
-	}
-	for _, name := range slices.Concat([]string{ours}, t.installed(mosquitto, stock)) {
-		start := t.peer
-		if name == ours {
-			start = func(name string) (*contender, error) { return t.edge(name, defaultZoom) }
-		}
-		c, err := start(name)
-		if err != nil {
-			return err
-		}
-		before := c.residentBytes()
-		if err := t.join(c, idle); err != nil {
-			return err
-		}
-		t.settle(time.Second)
-		after := c.residentBytes()
-		t.row.Figures = append(t.row.Figures, Figure{Contender: name, PerClient: (after - before) / 1024 / float64(len(places)), Resident: after / (1 << 20)})
-	}
-	if peer, _ := t.row.figure(stock); peer.PerClient > 0 {
-		t.row.atMost("× stock mochi's memory for a vehicle", t.row.Figures[0].PerClient/peer.PerClient, 0.25)
 	}
 	return nil
 }

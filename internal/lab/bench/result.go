@@ -42,6 +42,9 @@ type Figure struct {
 	Samples int     `json:"samples,omitempty"`
 	P50     float64 `json:"p50Ms,omitempty"`
 	P99     float64 `json:"p99Ms,omitempty"`
+	// Last is when the last vehicle of a storm was done, and Resumed how many resumed their TLS session.
+	Last    float64 `json:"lastMs,omitempty"`
+	Resumed int     `json:"resumed,omitempty"`
 	// Checked counts the deliveries, or the stored events, that were found right.
 	Checked   int     `json:"checked,omitempty"`
 	PerSecond float64 `json:"perSecond,omitempty"`
@@ -98,9 +101,11 @@ var columns = []struct {
 }{
 	{"p50 ms", func(f Figure) string { return digits(f.P50) }},
 	{"p99 ms", func(f Figure) string { return digits(f.P99) }},
+	{"last ms", func(f Figure) string { return digits(f.Last) }},
+	{"resumed", func(f Figure) string { return count(f.Resumed) }},
 	{"a second", func(f Figure) string { return digits(f.PerSecond) }},
 	{"CPU µs each", func(f Figure) string { return digits(f.CPU) }},
-	{"KB a client", func(f Figure) string { return digits(f.PerClient) }},
+	{"KB each", func(f Figure) string { return digits(f.PerClient) }},
 	{"resident MB", func(f Figure) string { return digits(f.Resident) }},
 	{"not of files", func(f Figure) string { return digits(f.Private) }},
 	{"samples", func(f Figure) string { return count(f.Samples) }},

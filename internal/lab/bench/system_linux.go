@@ -3,6 +3,8 @@ package bench
 import (
 	"errors"
 	"fmt"
+	"io"
+	"net"
 	"os"
 	"regexp"
 	"syscall"
@@ -74,17 +76,18 @@ func newSockets() (*sockets, error) {
 	return &sockets{epoll: epoll}, err
 }
 
-// adopt takes over a connection's socket, and closes the connection.
+// adopt takes over a link's socket. From then on the link never waits.
 func (s *sockets) adopt(l *link) error {
-	defer l.Close()
-	fd, err := descriptor(l.Conn)
+	tcp := l.socket.Conn
+	defer tcp.Close()
+	fd, err := descriptor(tcp)
 	if err == nil {
 		fd, err = unix.Dup(fd)
 	}
 	if err != nil {
 		return err
 	}
-	s.fds = append(s.fds, fd)
+	s.fds, l.socket.Conn = append(s.fds, fd), adopted{tcp, fd}
 	return unix.EpollCtl(s.epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET, Fd: int32(len(s.fds) - 1)})
 }
 
@@ -105,4 +108,23 @@ func (s *sockets) wait(limit time.Duration, arrived func(socket int, at time.Tim
 func (s *sockets) read(socket int, buffer []byte) []byte {
 	n, _ := unix.Read(s.fds[socket], buffer)
 	return buffer[:max(n, 0)]
+}
+
+// adopted reads and writes a descriptor in place of the closed connection that it came from.
+type adopted struct {
+	net.Conn
+	fd int
+}
+
+func (a adopted) Read(b []byte) (int, error) {
+	n, err := unix.Read(a.fd, b)
+	if n == 0 {
+		err = io.EOF
+	}
+	return max(n, 0), err
+}
+
+func (a adopted) Write(b []byte) (int, error) {
+	n, err := unix.Write(a.fd, b)
+	return max(n, 0), err
 }

@@ -20,6 +20,7 @@ const (
 	connect     = 0x10
 	connack     = 0x20
 	publish     = 0x30
+	puback      = 0x40
 	subscribe   = 0x82
 	suback      = 0x90
 	unsubscribe = 0xA2
@@ -27,6 +28,9 @@ const (
 	pingreq     = 0xC0
 	pingresp    = 0xD0
 )
+
+// The flags of a PUBLISH.
+const retainFlag, qos1Flag = 1, 2
 
 // patience ends a wait for something that will not come.
 const patience = time.Minute
@@ -39,13 +43,17 @@ func appendString(b []byte, s string) []byte {
 	return append(binary.BigEndian.AppendUint16(b, uint16(len(s))), s...)
 }
 
-// connectPacket asks for a clean session with no keep-alive.
-func connectPacket(id string) []byte {
-	return appendPacket(nil, connect, appendString([]byte("\x00\x04MQTT\x04\x02\x00\x00"), id))
+// connectPacket asks for no keep-alive.
+func connectPacket(id string, lasting bool) []byte {
+	header := []byte("\x00\x04MQTT\x04\x02\x00\x00")
+	if lasting {
+		header[7] = 0
+	}
+	return appendPacket(nil, connect, appendString(header, id))
 }
 
-func subscribePacket(topic string) []byte {
-	return appendPacket(nil, subscribe, append(appendString([]byte{0, 1}, topic), 0))
+func subscribePacket(topic string, qos byte) []byte {
+	return appendPacket(nil, subscribe, append(appendString([]byte{0, 1}, topic), qos))
 }
 
 func unsubscribePacket(topic string) []byte {
@@ -58,48 +66,34 @@ func appendPublish(b []byte, topic string, payload []byte) []byte {
 
 // splitPublish takes apart b, which must be exactly one PUBLISH at QoS 0.
 func splitPublish(b []byte) (topic, payload []byte, err error) {
-	if len(b) > 1 && b[0] == publish {
+	topic, _, payload, err = splitPublishAt(0, b)
+	return topic, payload, err
+}
+
+// splitPublishAt does the same at any QoS. At 0 the packet id is empty.
+func splitPublishAt(qos byte, b []byte) (topic, id, payload []byte, err error) {
+	if len(b) > 1 && b[0] == publish|qos*qos1Flag {
 		length, n := binary.Uvarint(b[1:])
 		if body := b[1+max(n, 0):]; n > 0 && uint64(len(body)) == length && length >= 2 {
-			if end := 2 + int(binary.BigEndian.Uint16(body)); end <= len(body) {
-				return body[2:end], body[end:], nil
+			end := 2 + int(binary.BigEndian.Uint16(body))
+			if start := end + 2*int(qos); start <= len(body) {
+				return body[2:end], body[end:start], body[start:], nil
 			}
 		}
 	}
-	return nil, nil, fmt.Errorf("%d bytes that are not one PUBLISH: %.32x", len(b), b)
+	return nil, nil, nil, fmt.Errorf("%d bytes that are not one PUBLISH at QoS %d: %.32x", len(b), qos, b)
 }
 
 // link is a connection that waits for each answer.
 type link struct {
 	net.Conn
-	in *bufio.Reader
+	in     *bufio.Reader
+	socket *socket
+	// early counts the warnings that came ahead of the first SUBACK.
+	early int
 }
 
-func newLink(conn net.Conn) *link { return &link{conn, bufio.NewReaderSize(conn, 1024)} }
-
-func dial(address string) (*link, error) {
-	conn, err := net.DialTimeout("tcp", address, patience)
-	if err != nil {
-		return nil, err
-	}
-	return newLink(conn), nil
-}
-
-// dialMQTT connects, and subscribes unless topic is empty.
-func dialMQTT(address, id, topic string) (*link, error) {
-	l, err := dial(address)
-	if err != nil {
-		return nil, err
-	}
-	if _, err = l.ask(connectPacket(id), connack); err == nil && topic != "" {
-		_, err = l.ask(subscribePacket(topic), suback)
-	}
-	if err != nil {
-		_ = l.Close()
-		return nil, err
-	}
-	return l, nil
-}
+func newLink(conn net.Conn) *link { return &link{Conn: conn, in: bufio.NewReaderSize(conn, 1024)} }
 
 func (l *link) readPacket() (kind byte, body []byte, err error) {
 	if kind, err = l.in.ReadByte(); err != nil {
@@ -123,13 +117,15 @@ func (l *link) ask(packet []byte, answer byte) (warnings int, err error) {
 	if _, err := l.Write(packet); err != nil {
 		return 0, err
 	}
-	for ; ; warnings++ {
+	for {
 		kind, body, err := l.readPacket()
 		switch {
 		case err != nil:
 			return warnings, err
 		case kind == publish:
-		case kind != answer, (kind == connack || kind == suback) && (len(body) == 0 || body[len(body)-1] != 0):
+			warnings++
+		case kind == puback:
+		case kind != answer, kind == connack && (len(body) != 2 || body[1] != 0), kind == suback && (len(body) != 3 || body[2] != packet[len(packet)-1]):
 			return warnings, fmt.Errorf("packet %#x was answered with %#x %x", packet[0], kind, body)
 		default:
 			return warnings, nil
