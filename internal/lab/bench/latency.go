@@ -162,7 +162,7 @@ func (t *trial) local() error {
 		others[i].Longitude += 1.1
 		bystanders.Vehicles = append(bystanders.Vehicles, topicAt(p))
 	}
-	if _, err := reportAll(full, others, nil); err != nil {
+	if _, err := reportAll(full, setupWidth, others, nil); err != nil {
 		return err
 	}
 	empty, err := t.edge(bare, defaultZoom)

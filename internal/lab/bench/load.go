@@ -149,12 +149,12 @@ func newLoad(p plan) (*load, error) {
 	return l, nil
 }
 
-// dialWidth is how many vehicles connect at a time before anything is timed.
-const dialWidth = 8
+// setupWidth is how many vehicles connect, or sensors report, at a time before anything is timed.
+const setupWidth = 8
 
 func (l *load) connect(p plan, a *audience) error {
 	l.vehicles = append(l.vehicles, make([]*link, len(a.Vehicles))...)
-	err := inParallel(len(a.Vehicles), dialWidth, func(i int) (err error) {
+	err := inParallel(len(a.Vehicles), setupWidth, func(i int) (err error) {
 		address := p.MQTT
 		if p.Replica != "" && i%2 == 1 {
 			address = p.Replica

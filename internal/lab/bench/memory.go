@@ -101,7 +101,7 @@ func (t *trial) eventMemory() error {
 		return err
 	}
 	own, err := t.growth(edge, len(places), func() error {
-		_, err := reportAll(edge, places, withTraces)
+		_, err := reportAll(edge, setupWidth, places, withTraces)
 		return err
 	})
 	if err != nil {

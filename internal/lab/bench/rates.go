@@ -16,19 +16,19 @@ import (
 // atOnce is how many sensors report, or vehicles change tile, at the same time.
 const atOnce = 64
 
-// reportAll reports a hazard at each place, each sensor its next as soon as its
-// last is answered. It returns how long each answer took. amend may be nil.
-func reportAll(c *contender, places []geo.Position, amend func(*client.Report)) ([]time.Duration, error) {
+// reportAll reports a hazard at each place from width sensors, each its next as
+// soon as its last is answered. It returns how long each answer took. amend may be nil.
+func reportAll(c *contender, width int, places []geo.Position, amend func(*client.Report)) ([]time.Duration, error) {
 	times := make([]time.Duration, len(places))
 	var sensors errgroup.Group
-	for first := range atOnce {
+	for first := range width {
 		sensors.Go(func() error {
 			sensor, err := c.client()
 			if err != nil {
 				return err
 			}
 			defer sensor.Close()
-			for i := first; i < len(places) && err == nil; i += atOnce {
+			for i := first; i < len(places) && err == nil; i += width {
 				report := hazard{places[i], near}.report("other-" + strconv.Itoa(i))
 				if amend != nil {
 					amend(&report)
@@ -68,7 +68,7 @@ func (t *trial) store(name, program string, places []geo.Position) error {
 		return err
 	}
 	before, began := edge.processorTime(), time.Now()
-	times, err := reportAll(edge, places, nil)
+	times, err := reportAll(edge, atOnce, places, nil)
 	if err != nil {
 		return err
 	}
@@ -201,7 +201,7 @@ func (t *trial) tileChange() error {
 	t.describe("%d vehicles change tile among %d live events; the peers have none", atOnce, len(events))
 	edge, err := t.edge(ours, defaultZoom)
 	if err == nil {
-		_, err = reportAll(edge, events, nil)
+		_, err = reportAll(edge, setupWidth, events, nil)
 	}
 	if err != nil {
 		return err

@@ -52,7 +52,7 @@ func (p stormPlan) getTickets() ([]dialer, error) {
 		return nil, err
 	}
 	vehicles := make([]dialer, len(p.Vehicles))
-	return vehicles, inParallel(len(vehicles), dialWidth, func(i int) error {
+	return vehicles, inParallel(len(vehicles), setupWidth, func(i int) error {
 		vehicles[i] = dialer{p.Access, shared.secure.Clone()}
 		vehicles[i].secure.ClientSessionCache = tls.NewLRUClientSessionCache(1)
 		l, err := vehicles[i].dialMQTT(p.First, "storm-"+strconv.Itoa(i), "")
@@ -125,7 +125,7 @@ func (t *trial) storm() error {
 	}
 	edge, err := t.edgeOf(t.Program, ours, a)
 	if err == nil {
-		_, err = reportAll(edge, events, nil)
+		_, err = reportAll(edge, setupWidth, events, nil)
 	}
 	if err != nil {
 		return err
