@@ -159,8 +159,10 @@ func TestLimitsOfASensor(t *testing.T) {
 	post := func(sensor, id string) rig.Response {
 		return e.Do(http.MethodPost, "/v1/events", report(id, 0, 600), "Authorization", "Bearer "+bearer[sensor])
 	}
+	moves := 0
 	testenv.Eventually(t, "the hasty sensor is refused", func() bool {
-		r := post("hasty", "1")
+		moves++
+		r := e.Do(http.MethodPost, "/v1/events", report("1", float64(100*(moves%2)), 600), "Authorization", "Bearer "+bearer["hasty"])
 		return r.Status == http.StatusTooManyRequests && strings.Contains(r.Body, "sensor-rate")
 	})
 	e.Expect(t, http.StatusOK, http.MethodDelete, "/v1/events/1", "", "Authorization", "Bearer "+bearer["hasty"])

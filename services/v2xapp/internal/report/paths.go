@@ -36,6 +36,9 @@ func (f *fields) zone() []geo.Position {
 	return nil
 }
 
+// maxExactPoints limits trace, which goes into the DENM point for point.
+const maxExactPoints = 40
+
 // traces reads trace and traces, which lead to the event at a position.
 func (f *fields) traces(at geo.Position) (first []*pb.EventPosition, further []*pb.Path) {
 	points, count := 0, 0
@@ -43,6 +46,9 @@ func (f *fields) traces(at geo.Position) (first []*pb.EventPosition, further []*
 		path := f.path(name, raw, "nearest to the event first")
 		if len(path) == 0 {
 			return nil
+		}
+		if name == "trace" && len(path) > maxExactPoints {
+			f.fail(name, "%w: %d points; a DENM holds %d. Give it in traces to have it simplified", geo.ErrTooLarge, len(path), maxExactPoints)
 		}
 		f.checkNear(name, [][]geo.Position{path}, at)
 		if points += len(path); points > maxPoints {
