@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/json"
+	"errors"
 	"strconv"
+	"strings"
 
 	"github.com/tilecast/tilecast/pkg/its"
 )
@@ -38,6 +40,10 @@ var release2Values = map[string]string{
 func fromRelease1(object, header []byte) ([]byte, error) {
 	if !bytes.Contains(header, []byte(`"messageID"`)) && !bytes.Contains(header, []byte(`"stationID"`)) {
 		return object, nil
+	}
+	var version struct{ ProtocolVersion float64 }
+	if json.Unmarshal(header, &version) == nil && version.ProtocolVersion == 1 {
+		return nil, errors.New("header.protocolVersion: version 1 has other units under these names: write the message with the names and units of release 2")
 	}
 	var message any
 	decoder := json.NewDecoder(bytes.NewReader(object))
@@ -79,7 +85,7 @@ func release2Cause(members map[string]any) (its.CauseCodeV2, bool) {
 	for i, name := range []string{"causeCode", "subCauseCode"} {
 		number, _ := members[name].(json.Number)
 		var err error
-		if codes[i], err = strconv.ParseUint(string(number), 10, 8); err != nil {
+		if codes[i], err = strconv.ParseUint(strings.TrimSuffix(string(number), ".0"), 10, 8); err != nil {
 			return its.CauseCodeV2{}, false
 		}
 	}

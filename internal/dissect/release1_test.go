@@ -10,7 +10,7 @@ import (
 const (
 	release1DENM = `{"header":{"protocolVersion":2,"messageID":1,"stationID":77},"denm":{"management":{"actionID":{"originatingStationID":77,"sequenceNumber":3},"detectionTime":724956844583,"referenceTime":724956844583,
 "eventPosition":{"latitude":445003200,"longitude":113210700,"positionConfidenceEllipse":{"semiMajorConfidence":4095,"semiMinorConfidence":4095,"semiMajorOrientation":3601},"altitude":{"altitudeValue":800001,"altitudeConfidence":"unavailable"}},
-"relevanceDistance":"lessThan200m","relevanceTrafficDirection":"upstreamTraffic","stationType":15},"situation":{"informationQuality":3,"eventType":{"causeCode":94,"subCauseCode":0}},
+"relevanceDistance":"lessThan200m","relevanceTrafficDirection":"upstreamTraffic","stationType":15},"situation":{"informationQuality":3,"eventType":{"causeCode":94.0,"subCauseCode":0}},
 "location":{"eventPositionHeading":{"headingValue":900,"headingConfidence":10},"traces":[[]]}}}`
 	release1CAM = `{"header":{"protocolVersion":2,"messageID":2,"stationID":77},"cam":{"generationDeltaTime":5,"camParameters":{
 "basicContainer":{"stationType":5,"referencePosition":{"latitude":445003200,"longitude":113210700,
@@ -30,6 +30,10 @@ func TestRelease1NamesGiveRelease1Bits(t *testing.T) {
 		var out strings.Builder
 		if err := dissect.Encode(&out, strings.NewReader(message)); out.String() != want+"\n" {
 			t.Errorf("%.70s: %s%v", message, &out, err)
+		}
+		older := strings.Replace(message, `"protocolVersion":2`, `"protocolVersion":1`, 1)
+		if err := dissect.Encode(&out, strings.NewReader(older)); err == nil || !strings.Contains(err.Error(), "version 1 has other units") {
+			t.Errorf("%.70s: %v", older, err)
 		}
 	}
 }

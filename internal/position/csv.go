@@ -183,7 +183,7 @@ func unknownUnit(cell string, q quantity) error {
 // holdsNoFix is true of an empty row, a comment, and the header over again
 // where files were joined.
 func (t *table) holdsNoFix(row []string) bool {
-	isEmpty := !slices.ContainsFunc(row, func(cell string) bool { return cell != "" })
+	isEmpty := !slices.ContainsFunc(row, func(cell string) bool { return cell != "" && (t.columns[timeStamp] == nil || !isBlank(cell)) })
 	// A label such as "#7" in a column that we do not read starts no comment.
 	isLabel := len(row) >= len(t.header) && !slices.ContainsFunc(t.columns[:vehicleID], func(c *column) bool { return c != nil && c.index == 0 })
 	isComment := strings.HasPrefix(row[0], "#") && !isLabel && !isBlank(row[0])

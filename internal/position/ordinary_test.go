@@ -17,6 +17,9 @@ func TestFilesAsLoggersWriteThem(t *testing.T) {
 	for text, want := range map[string]string{
 		"INDEX,DATE,TIME,LATITUDE,N/S,LONGITUDE,E/W\n1,2023/08/28,09:00:00,38.27,N,0.694630,W": "2023-08-28 09:00:00 38.27000 -0.69463",
 		"lat_ref,lon_ref,lat,lon\nnorth,west,38.27,0.69463":                                    west,
+		"lat,N/S,lon,E/W\n3.827E+01,N,6.9463E-01,W":                                            west,
+		"lat,N/S,lon,E/W\nx,N,1,W":                                                             `"x" is not a number`,
+		"time,lat,lon\n,-,-\n0,38.27,-0.69463":                                                 west,
 		"lat,a,lon,b\n38.27,N,-0.69463,W":                                                      west,
 		"LATITUDE N/S,LONGITUDE E/W\n38.27N,0.69463W":                                          west,
 		"lat,lat_ns,lon,lon_ew\n38.27,N,0.69463,W":                                             west,

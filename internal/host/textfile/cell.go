@@ -6,6 +6,7 @@ import (
 	"math"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode"
 
@@ -145,6 +146,11 @@ func WithHemisphere(cell string, row []string, columns []int, axis Axis) string 
 			continue
 		}
 		if n := slices.Index(hemisphereNames[axis], strings.ToUpper(row[i])); n >= 0 {
+			if degrees, err := ParseDecimal(cell); err == nil {
+				cell = strconv.FormatFloat(degrees, 'f', -1, 64) // without an exponent
+			} else if !sexagesimal.MatchString(strings.ToUpper(cell)) {
+				return cell
+			}
 			side := string(axis[n%2])
 			return strings.TrimSuffix(strings.TrimPrefix(cell, []string{"+", "-"}[n%2]), side) + side
 		}
