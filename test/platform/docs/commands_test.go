@@ -95,6 +95,11 @@ func TestTheManualsCommandsRun(t *testing.T) {
 			if err := os.Symlink(rig.Binary(t), dir+"/tilecast"); err != nil {
 				t.Fatal(err)
 			}
+			if strings.Contains(commands, "\nnats-server ") {
+				if output, err := exec.Command("go", "build", "-o", dir+"/nats-server", "github.com/nats-io/nats-server/v2").CombinedOutput(); err != nil {
+					t.Fatalf("%v\n%s", err, output)
+				}
+			}
 			ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
 			defer cancel()
 			// All that the page started ends with its process namespace.
