@@ -23,7 +23,8 @@ type benchCommand struct {
 	Against  string   `placeholder:"FILE" help:"Another build of tilecast, to compare the crowds, the vehicles' memory and durable with."`
 	Broker   []string `placeholder:"NAME=URL" sep:"none" help:"A running broker to compare with, at mqtt://, mqtts:// or wss://HOST:PORT. Repeat it for each listener."`
 	BrokerCA string   `placeholder:"FILE" help:"The CA of that broker's certificate, if not the system's."`
-	JSON     bool     `help:"Print JSON in place of the table."`
+	JSON     bool     `xor:"format" help:"Print JSON in place of the table."`
+	Markdown bool     `xor:"format" help:"Print one Markdown table, with a line for each row."`
 	Plot     string   `placeholder:"FILE" help:"Draw the times in a .png, .svg or .pdf file."`
 	Part     string   `hidden:"" help:"Play one of the benchmark's own processes."`
 }
@@ -48,9 +49,12 @@ func (c *benchCommand) Run(ctx context.Context) error {
 	if len(result.Rows) == 0 {
 		return err
 	}
-	if c.JSON {
+	switch {
+	case c.JSON:
 		err = errors.Join(err, json.NewEncoder(os.Stdout).Encode(result))
-	} else {
+	case c.Markdown:
+		err = errors.Join(err, result.WriteMarkdown(os.Stdout))
+	default:
 		err = errors.Join(err, result.WriteTable(os.Stdout))
 	}
 	if err == nil && c.Plot != "" {

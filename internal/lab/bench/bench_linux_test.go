@@ -55,12 +55,19 @@ func TestEveryRow(t *testing.T) {
 		if row.Name == "objects" && (slices.Contains(checked, 0) || row.Figures[0].Samples != 6) {
 			t.Errorf("objects: %+v", row.Figures)
 		}
+		if row.Name == "storm" && row.Figures[0].Resumed != 90 {
+			t.Errorf("%d of 90 TLS sessions resumed on another edge", row.Figures[0].Resumed)
+		}
 		if row.Name == "tile-change" && checked[0] == 0 {
 			t.Error("no vehicle that changed tile met a live warning")
 		}
 	}
 	if !slices.Equal(names, RowNames()) {
 		t.Errorf("ran %v", names)
+	}
+	var table strings.Builder
+	if err := result.WriteMarkdown(&table); err != nil || strings.Count(table.String(), "\n| `") != len(names) || strings.Contains(table.String(), ": <br>") {
+		t.Errorf("%v\n%s", err, &table)
 	}
 	if svg, err := os.ReadFile(plot); err != nil || !strings.Contains(string(svg), "Mosquitto") {
 		t.Errorf("the plot does not name Mosquitto: %v", err)

@@ -66,6 +66,17 @@ type Goal struct {
 	Met   bool    `json:"met"`
 }
 
+func (g Goal) String() string {
+	return fmt.Sprintf("%s: %s (%s %g)", g.What, digits(g.Measured), g.Bound, g.Limit)
+}
+
+func (g Goal) verdict(met, missed string) string {
+	if g.Met {
+		return met
+	}
+	return missed
+}
+
 func (r *Row) atMost(what string, measured, limit float64) {
 	r.Goals = append(r.Goals, Goal{what, measured, "at most", limit, measured <= limit})
 }
@@ -127,11 +138,7 @@ func (r Result) WriteTable(w io.Writer) error {
 		text.WriteString("\n")
 		row.writeFigures(&text)
 		for _, g := range row.Goals {
-			verdict := "MISSED"
-			if g.Met {
-				verdict = "met"
-			}
-			fmt.Fprintf(&text, "  %-6s  %s: %s (%s %g)\n", verdict, g.What, digits(g.Measured), g.Bound, g.Limit)
+			fmt.Fprintf(&text, "  %-6s  %s\n", g.verdict("met", "MISSED"), g)
 		}
 	}
 	_, err := io.WriteString(w, text.String())
