@@ -3,12 +3,15 @@
 package certs
 
 import (
+	"crypto/hkdf"
+	"crypto/sha256"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
 	"log/slog"
 	"os"
+	"slices"
 
 	"github.com/tilecast/tilecast/internal/service/reload"
 )
@@ -32,7 +35,7 @@ func (f Files) Server(auth tls.ClientAuthType, log *slog.Logger) (*tls.Config, e
 		}
 		return nil, nil
 	}
-	current, err := reload.New(log, func() (*tls.Config, error) {
+	current, err := reload.New(log, func() (*serverConfigs, error) {
 		pair, err := f.pair()
 		if err != nil {
 			return nil, err
@@ -40,17 +43,48 @@ func (f Files) Server(auth tls.ClientAuthType, log *slog.Logger) (*tls.Config, e
 		config := &tls.Config{Certificates: []tls.Certificate{*pair}, MinVersion: tls.VersionTLS12}
 		if f.ClientCA != "" {
 			config.ClientAuth = auth
-			config.ClientCAs, err = pool("--tls-client-ca", f.ClientCA)
+			if config.ClientCAs, err = pool("--tls-client-ca", f.ClientCA); err != nil {
+				return nil, err
+			}
 		}
-		return config, err
+		key, err := f.ticketKey(pair)
+		shared := config.Clone()
+		shared.SetSessionTicketKeys([][32]byte{key})
+		return &serverConfigs{tls12: config, tls13: shared}, err
 	}, f.Cert, f.Key, f.ClientCA)
 	if err != nil {
 		return nil, err
 	}
 	return &tls.Config{
-		MinVersion:         tls.VersionTLS12,
-		GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) { return current.Get(), nil },
+		MinVersion: tls.VersionTLS12,
+		GetConfigForClient: func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
+			if slices.Contains(hello.SupportedVersions, tls.VersionTLS13) {
+				return current.Get().tls13, nil
+			}
+			return current.Get().tls12, nil
+		},
 	}, nil
+}
+
+// serverConfigs differ in who can read their session tickets. In TLS 1.3 every
+// process with the same files can, so a session resumes on any replica. A ticket
+// of TLS 1.2 holds the traffic's own secret, so its key stays random and in this process.
+type serverConfigs struct{ tls12, tls13 *tls.Config }
+
+// ticketKey changes with the certificate, and with the clients' CA, since a
+// ticket stands in for a client's certificate.
+func (f Files) ticketKey(pair *tls.Certificate) (key [32]byte, err error) {
+	secret, err := x509.MarshalPKCS8PrivateKey(pair.PrivateKey)
+	var clientCA []byte
+	if err == nil && f.ClientCA != "" {
+		clientCA, err = os.ReadFile(f.ClientCA)
+	}
+	if err != nil {
+		return key, err
+	}
+	derived, err := hkdf.Key(sha256.New, secret, slices.Concat(pair.Certificate[0], clientCA), "tilecast session tickets", len(key))
+	copy(key[:], derived)
+	return key, err
 }
 
 // Client returns a function that gives the configuration for the next
