@@ -124,7 +124,7 @@ func Run(ctx context.Context, cfg Config) error {
 	if most := b.settings.Get().MaxConnections; b.sessions.Limit(most) < most {
 		b.log.Info("the limit on open files allows fewer connections than --max-connections", "connections", b.sessions.Limit(most))
 	}
-	go b.accept(listener, secure, false)
+	go b.accept(conn.Paced(listener), secure, false)
 	if cfg.Local != nil {
 		defer cfg.Local.Close()
 		go b.accept(cfg.Local, nil, true)
