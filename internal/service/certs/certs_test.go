@@ -2,6 +2,7 @@ package certs
 
 import (
 	"crypto/ed25519"
+	"crypto/rand"
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/pem"
@@ -19,7 +20,7 @@ import (
 func selfSigned(t *testing.T) string {
 	public, private, err := ed25519.GenerateKey(nil)
 	template := &x509.Certificate{DNSNames: []string{"edge"}, NotAfter: time.Now().Add(time.Hour)}
-	cert, certErr := x509.CreateCertificate(nil, template, template, public, private)
+	cert, certErr := x509.CreateCertificate(rand.Reader, template, template, public, private)
 	key, keyErr := x509.MarshalPKCS8PrivateKey(private)
 	path := filepath.Join(t.TempDir(), "pair.pem")
 	both := append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: cert}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...)
