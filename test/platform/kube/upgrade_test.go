@@ -85,10 +85,11 @@ func testVolumes(r *release) {
 }
 
 // wantNoTestPodLeft runs `helm test` itself, and ends its pod each way as a kubelet would.
+// Its --logs fails if the pod has gone too early.
 func (r *release) wantNoTestPodLeft() {
 	const name = "pods/tilecast-test"
 	for phase, code := range map[string]int{"Succeeded": 0, "Failed": 1} {
-		helm := rig.Start(r.t, r.helm, "test", "tilecast", "--kubeconfig", r.kubeconfig, "--namespace", r.namespace)
+		helm := rig.Start(r.t, r.helm, "test", "tilecast", "--logs", "--kubeconfig", r.kubeconfig, "--namespace", r.namespace)
 		testenv.Eventually(r.t, "the test's pod is made", func() bool {
 			status, _ := r.try(r.admin, "PATCH", r.path(name+"/status"), object{"status": object{"phase": phase}})
 			return status == http.StatusOK
