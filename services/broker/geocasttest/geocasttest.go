@@ -5,29 +5,29 @@ package geocasttest
 
 import "github.com/tilecast/tilecast/services/broker/internal/geocast"
 
-// These are the state machine, and what goes in and out.
 type (
-	Replica    = geocast.Replica
-	Limits     = geocast.Limits
-	Time       = geocast.Time
-	Output     = geocast.Output
-	Reason     = geocast.Reason
+	// Replica is the state machine.
+	Replica = geocast.Replica
+	// Limits are its settings.
+	Limits = geocast.Limits
+	// Time is a reading of its clocks.
+	Time = geocast.Time
+	// Output is what it wants done.
+	Output = geocast.Output
+	// Subscriber is one session.
 	Subscriber = geocast.Subscriber
-	Filter     = geocast.Filter
-	Delivery   = geocast.Delivery
-	Store      = geocast.Store
+	// Filter is a topic filter.
+	Filter = geocast.Filter
+	// Delivery is one message for one subscriber.
+	Delivery = geocast.Delivery
 )
 
 // How often Tick is due, and what a look at the store can find.
 const (
 	TickInterval = geocast.TickInterval
-	StoreMissing = geocast.StoreMissing
 	StoreIdle    = geocast.StoreIdle
 	StoreLed     = geocast.StoreLed
 )
 
-// The constructors.
-var (
-	New = geocast.New
-	At  = geocast.At
-)
+// New returns an empty replica.
+var New = geocast.New
