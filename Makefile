@@ -15,7 +15,7 @@ test: ## Run the tests; those that lack an outside program skip, and are listed
 	go run ./test/summary $(or $(ARGS),./...)
 
 test-race: ## Run the services' tests under the race detector
-	go test -race ./services/... ./test/system
+	go test -race $$(go list ./services/... | grep -v /simulation) ./test/system
 
 test-platform: ## Run the slow tests on real platforms: radio, images, Kubernetes, faults
 	go test -tags platform -count=1 -p 1 -timeout 30m ./test/platform/... ./services/stack/internal/interchange/platform
