@@ -1598,8 +1598,10 @@ type Event struct {
 	// store. By them a leader can tell a store that has lost it from one that never had it.
 	StoredRevision uint64 `protobuf:"varint,25,opt,name=stored_revision,json=storedRevision,proto3" json:"stored_revision,omitempty"`
 	StoredUntil    int64  `protobuf:"varint,26,opt,name=stored_until,json=storedUntil,proto3" json:"stored_until,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// This termination ends only the DENM: its event goes on under other action ids.
+	Replaced      bool `protobuf:"varint,27,opt,name=replaced,proto3" json:"replaced,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Event) Reset() {
@@ -1812,6 +1814,13 @@ func (x *Event) GetStoredUntil() int64 {
 		return x.StoredUntil
 	}
 	return 0
+}
+
+func (x *Event) GetReplaced() bool {
+	if x != nil {
+		return x.Replaced
+	}
+	return false
 }
 
 // Remembered is a revision that a stack or a broker knows of, and the leader's store may lack.
@@ -2161,7 +2170,7 @@ const file_stack_proto_rawDesc = "" +
 	"\fnext_history\x18\b \x01(\x04H\x01R\vnextHistory\x88\x01\x01\x12#\n" +
 	"\rhistory_error\x18\t \x01(\tR\fhistoryErrorB\a\n" +
 	"\x05_nextB\x0f\n" +
-	"\r_next_history\"\xb2\a\n" +
+	"\r_next_history\"\xce\a\n" +
 	"\x05Event\x12\x1d\n" +
 	"\n" +
 	"station_id\x18\x01 \x01(\rR\tstationId\x12'\n" +
@@ -2195,7 +2204,8 @@ const file_stack_proto_rawDesc = "" +
 	"\vcertificate\x18\x17 \x01(\fR\vcertificate\x12\x1a\n" +
 	"\broadside\x18\x18 \x01(\bR\broadside\x12'\n" +
 	"\x0fstored_revision\x18\x19 \x01(\x04R\x0estoredRevision\x12!\n" +
-	"\fstored_until\x18\x1a \x01(\x03R\vstoredUntil\"J\n" +
+	"\fstored_until\x18\x1a \x01(\x03R\vstoredUntil\x12\x1a\n" +
+	"\breplaced\x18\x1b \x01(\bR\breplaced\"J\n" +
 	"\x06Source\x12\t\n" +
 	"\x05LOCAL\x10\x00\x12\t\n" +
 	"\x05RADIO\x10\x01\x12\n" +

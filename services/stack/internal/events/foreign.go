@@ -60,9 +60,11 @@ func FromInterchange(in router.Indication, publisher string) Packet {
 	return Packet{Indication: in, Source: pb.Event_INTERCHANGE, Owner: name, Account: name}
 }
 
+func edgeOwner(station uint32) string { return edgePrefix + strconv.FormatUint(uint64(station), 10) }
+
 // ForNeighbours returns what the edge with that station id tells its neighbours of a revision.
 func ForNeighbours(r Revision, station uint32) *pb.Event {
-	edge := edgePrefix + strconv.FormatUint(uint64(station), 10)
+	edge := edgeOwner(station)
 	record := &pb.Event{Place: r.GetPlace(), Former: r.GetFormer(), Geonetworking: r.Packet, Expiry: r.GetExpiry(), Owner: edge, Account: edge}
 	if r.GetSource() != pb.Event_LOCAL {
 		// Its vehicles have an account of their own, so that they cannot crowd out its sensors.
@@ -149,9 +151,6 @@ func (m *Machine) take(p Packet) (*entry, string) {
 	}
 	if reason := m.checkLimits(got, held); reason != "" {
 		return nil, reason
-	}
-	if p.Owner == edgePrefix+strconv.FormatUint(uint64(key.Station), 10) {
-		m.edges[key.Station] = true
 	}
 	if held != nil && got.GetTerminated() {
 		record.Place, record.Former = held.GetPlace(), nil // a termination cannot reach further than its event

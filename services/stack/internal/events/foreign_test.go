@@ -157,6 +157,8 @@ func TestANeighboursEventIsItsOwn(t *testing.T) {
 	m := r.carsDENM(8, 1, roadside)
 	r.hear("new", r.fromEdge(m, 5000))
 	equal(t, "radius", r.last().GetArea().GetA(), 5000)
+	restarted := newRig(t, func(next *rig) { next.stored[Key{8, 1}] = r.stored[Key{8, 1}] })
+	restarted.uplink("not_owner", "thief", r.carsDENM(8, 2))
 	r.hear("repeated", FromInterchange(r.indication(m), "NO00001"))
 	r.pass(time.Second)
 	r.hear("updated", FromInterchange(r.indication(r.carsDENM(8, 1, roadside)), "NO00001"))

@@ -96,7 +96,7 @@ func (m *Machine) update(r *pb.Request, d *draft.Draft, held *entry) ([]*entry, 
 	}
 	for _, e := range old {
 		if m.table.current(e) { // it is not among the new parts
-			parts = append(parts, m.end(e, 0, r.GetReportedAt()))
+			parts = append(parts, m.endAs(e, &pb.Event{Replaced: true}, r.GetReportedAt()))
 		}
 	}
 	// The history keeps no vehicle's track.
@@ -220,7 +220,12 @@ func (m *Machine) terminate(r *pb.Request, held *entry) ([]*entry, pb.Ack_Outcom
 // end makes and sends the termination of one DENM. It is valid for as long as any
 // revision that was ever sent, so that it reaches whoever was away meanwhile.
 func (m *Machine) end(held *entry, suppressUntil, reportedAt int64) *entry {
-	record := &pb.Event{Place: held.GetPlace(), Part: held.GetPart(), Request: held.GetRequest(), SuppressedUntil: suppressUntil}
+	return m.endAs(held, &pb.Event{SuppressedUntil: suppressUntil}, reportedAt)
+}
+
+// endAs is end with a record that says why.
+func (m *Machine) endAs(held *entry, record *pb.Event, reportedAt int64) *entry {
+	record.Place, record.Part, record.Request = held.GetPlace(), held.GetPart(), held.GetRequest()
 	last, station := held.management, held.management.ActionId.OriginatingStationId
 	if !held.own() {
 		record.Request, station = &pb.Request{Id: held.key().String()}, its.StationId(m.config.StationID)

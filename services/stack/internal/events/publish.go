@@ -89,7 +89,7 @@ func (m *Machine) publish(e *entry, reportedAt int64) {
 	rest := &pb.Event{
 		Source: e.GetSource(), Request: e.GetRequest(), Part: e.GetPart(), OtherParts: e.GetOtherParts(),
 		KeepUntil: e.GetKeepUntil(), ValidUntil: e.GetValidUntil(), SuppressedUntil: e.GetSuppressedUntil(), EndsAt: e.GetEndsAt(),
-		StoredRevision: e.GetStoredRevision(), StoredUntil: e.GetStoredUntil(),
+		StoredRevision: e.GetStoredRevision(), StoredUntil: e.GetStoredUntil(), Replaced: e.GetReplaced(),
 		Owner: e.GetOwner(), Account: e.GetAccount(), Roadside: e.GetRoadside(),
 		Certificate: e.GetCertificate(), CertificateEnd: e.GetCertificateEnd(), SignedAt: e.GetSignedAt(),
 	}

@@ -69,7 +69,7 @@ func (m *Machine) recover(r *pb.Remembered) {
 		if r.GetStored() {
 			m.renumber(found)
 		}
-	case newer && (!unconfirmed || found.GetTerminated() && (held == nil || direct && held.GetPart() == 0 && len(held.GetOtherParts()) == 0)):
+	case newer && (!unconfirmed || found.GetTerminated() && (held == nil || direct && !found.GetReplaced() && held.GetPart() == 0 && len(held.GetOtherParts()) == 0)):
 		m.adopt(found, denm, held)
 		if found.own() && found.GetTerminated() && !r.GetStored() {
 			m.record(pb.HistoryEntry_CANCELLED, edgeActor, found)
@@ -166,7 +166,7 @@ func (m *Machine) planAnew(first *entry) {
 		return
 	}
 	for _, e := range old {
-		m.end(e, 0, 0)
+		m.endAs(e, &pb.Event{Replaced: true}, 0)
 	}
 }
 

@@ -91,6 +91,13 @@ func TestAnUnstoredCancellationStandsUnlessAnotherLeaderMayHaveSaidOtherwise(t *
 	r.wantLive("a")
 	equal(t, "the second part", r.stored[Key{station, 1}].GetTerminated(), false)
 
+	r = newRig(t, replicated) // an event that was put off was not cancelled
+	r.expect(pb.Ack_CREATED, "a")
+	r.unstored(hazard("a", plan(time.Hour, 0)))
+	shown, _ := EventOf(r.last())
+	r.restart(&pb.Remembered{Event: shown, Term: r.state.Term})
+	r.wantLive("a")
+
 	r = newRig(t, replicated)
 	left = r.unstored(hazard("a"), hazard("a", terminate))
 	r.restart()

@@ -127,6 +127,9 @@ func (m *Machine) admit(e *entry, denm *its.DENM, reportedAt int64) {
 func (m *Machine) hold(e *entry, denm *its.DENM) {
 	e.due = m.nextDue(e)
 	m.table.put(e)
+	if e.GetOwner() == edgeOwner(e.GetStationId()) {
+		m.edges[e.GetStationId()] = true
+	}
 	if e.GetUnsent() || m.expired(e) {
 		m.withdraw(e)
 		return

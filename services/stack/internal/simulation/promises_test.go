@@ -50,6 +50,7 @@ func (e *edge) checkAck(ack *pb.Ack) {
 	case e.wall().After(time.UnixMilli(ack.GetExpiry()).Add(-slack)): // a copy of an old ack, or an event that is over
 	case stored.GetReferenceTime() < r.revision:
 		e.fail("confirmed means stored", "%s", r.key)
+	case stored.GetReplaced(): // its event went on, and ended, under another action id
 	case !e.disk.history[recorded{key, outcome == pb.Ack_CANCELLED}]:
 		e.fail("the history has each confirmed change", "%s is %s", r.key, outcome)
 	case stored.GetReferenceTime() > r.revision || stored.GetUnsent():
