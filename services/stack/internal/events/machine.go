@@ -17,7 +17,7 @@
 //	answer.go    who waits for what
 //	schedule.go  starts, renewals, ends and new signatures
 //	foreign.go   other stations' DENMs, with owner.go
-//	recover.go   revisions that the store lacks
+//	recover.go   revisions that the store lacks, with renumber.go
 //	standby.go   when another stack may take over
 package events
 
@@ -146,8 +146,10 @@ type Machine struct {
 	serving bool
 	stopped bool
 	waiting []*pb.Request
-	handled handledRequests
-	rates   map[rateKey]*rate.Limiter
+	// displaced are stored events that wait for a new action id.
+	displaced []*entry
+	handled   handledRequests
+	rates     map[rateKey]*rate.Limiter
 	// unanswered counts the requests that were carried out and wait for the broker or the store.
 	unanswered int
 	// edges are the station ids of the neighbours that have been heard.

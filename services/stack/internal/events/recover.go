@@ -19,6 +19,9 @@ func (m *Machine) Remembered() []*pb.Remembered {
 			all = append(all, &pb.Remembered{Event: e.Event, Stored: e.stored, Term: m.term})
 		}
 	}
+	for _, e := range m.displaced {
+		all = append(all, &pb.Remembered{Event: e.Event, Stored: true, Term: m.term})
+	}
 	return all
 }
 
@@ -36,7 +39,7 @@ func (m *Machine) Recover(now Time, revisions []*pb.Remembered) {
 
 // Saved reports whether the store has every change so far.
 func (m *Machine) Saved() bool {
-	return len(m.store.entries) == 0 && (m.store.writing == nil || len(m.store.writing.entries) == 0)
+	return len(m.displaced) == 0 && len(m.store.entries) == 0 && (m.store.writing == nil || len(m.store.writing.entries) == 0)
 }
 
 func (m *Machine) recoverFromBroker(g *pb.Geocast) {
@@ -67,7 +70,7 @@ func (m *Machine) recover(r *pb.Remembered) {
 	case held != nil && held.own() && found.GetRequest() != nil && nameOf(held.GetRequest()) != nameOf(found.GetRequest()):
 		m.outrank(held, found)
 		if r.GetStored() {
-			m.renumber(found)
+			m.displace(found)
 		}
 	case newer && (!unconfirmed || found.GetTerminated() && (held == nil || direct && !found.GetReplaced() && held.GetPart() == 0 && len(held.GetOtherParts()) == 0)):
 		m.adopt(found, denm, held)
@@ -143,15 +146,6 @@ func (m *Machine) outrank(held, found *entry) {
 	} else {
 		m.end(&merged, 0, 0).answered = held.answered
 	}
-}
-
-// renumber reports a stored event anew, since another has its action id. That
-// happens when a store was lost or replaced, and the next gave the number out again.
-func (m *Machine) renumber(found *entry) {
-	if !found.live() || found.GetPart() > 0 || m.table.byName[nameOf(found.GetRequest())] != nil {
-		return
-	}
-	m.handle(requestOf(found))
 }
 
 // planAnew moves a plan to new action ids, so that its old ones can be cancelled.

@@ -334,6 +334,31 @@ func TestAnEventWhoseNumberWasGivenOutAgainGetsAnother(t *testing.T) {
 	equal(t, "requests made", len(r.out.Acks), 0)
 }
 
+func TestAnEventIsKeptWhileItWaitsForAnotherNumber(t *testing.T) {
+	r, old := newRig(t), remembered(t, true, "old", at(modena))
+	r.expect(pb.Ack_CREATED, "new")
+	r.load()
+	r.recover(old, old)
+	equal(t, "saved, before the broker has answered", r.m.Saved(), false)
+	equal(t, "remembered", len(r.m.Remembered()), 2)
+	r.restart(r.m.Remembered()...)
+	equal(t, "saved", r.m.Saved(), true)
+	r.wantLive("new", "old")
+
+	r.m.store.counts.Next, r.holdStore = r.m.store.counts.Reserved, true
+	r.recover(remembered(t, true, "older", at(modena)))
+	equal(t, "the answer to a cancellation that would overtake it", r.send(hazard("older", terminate)), nil)
+	r.written(errDisk)
+	r.release()
+	r.heartbeat()
+	equal(t, "the cancellation", r.out.Acks[0].GetOutcome(), pb.Ack_CANCELLED)
+	r.wantLive("new", "old")
+
+	r.settings.MaxEvents = 1
+	r.recover(remembered(t, true, "oldest", at(modena)))
+	equal(t, "counted", r.counted("not_renumbered"), 1)
+}
+
 func TestWhatTheBrokerShowsIsRecovered(t *testing.T) {
 	r := newRig(t)
 	r.expect(pb.Ack_CREATED, "a")

@@ -64,6 +64,7 @@ func (m *Machine) handle(r *pb.Request) {
 
 // resumeRequests tries again those that had to wait.
 func (m *Machine) resumeRequests() {
+	m.renumber()
 	waiting := m.waiting
 	m.waiting = nil
 	for _, r := range waiting {
@@ -85,7 +86,7 @@ func (m *Machine) carryOut(r *pb.Request, ack *pb.Ack) ([]*entry, error) {
 	case r.GetSentAt() != 0 && r.GetSentAt() < beganAt.UnixMicro():
 		// The leader before may have carried it out and answered, and its sender moved on.
 		return nil, refuse(pb.Ack_LATE, "the request is older than this leader")
-	case !m.serving, r.GetId() != "" && slices.ContainsFunc(m.waiting, func(w *pb.Request) bool { return nameOf(w) == nameOf(r) }):
+	case !m.serving, r.GetId() != "" && m.isAwaited(nameOf(r)):
 		return nil, refusal{pb.Ack_UNAVAILABLE, errWait}
 	}
 	key, held, err := m.subject(r)
@@ -104,6 +105,12 @@ func (m *Machine) carryOut(r *pb.Request, ack *pb.Ack) ([]*entry, error) {
 		ack.ReferenceTime, ack.Expiry = e.GetReferenceTime(), endOf(e.Event)
 	}
 	return changed, err
+}
+
+// isAwaited reports whether something about an event is waiting, which no later request may overtake.
+func (m *Machine) isAwaited(n name) bool {
+	return slices.ContainsFunc(m.waiting, func(r *pb.Request) bool { return nameOf(r) == n }) ||
+		slices.ContainsFunc(m.displaced, func(e *entry) bool { return nameOf(e.GetRequest()) == n })
 }
 
 // subject returns the actionID that a request states, if it does, and the event that it is about.
