@@ -1,9 +1,6 @@
 package roads
 
 import (
-	"bufio"
-	"bytes"
-	"compress/gzip"
 	"context"
 	"errors"
 	"fmt"
@@ -13,6 +10,7 @@ import (
 
 	"github.com/paulmach/osm"
 
+	"github.com/tilecast/tilecast/internal/roads/osmfile"
 	"github.com/tilecast/tilecast/pkg/geo"
 )
 
@@ -73,52 +71,22 @@ func Read(ctx context.Context, file io.ReaderAt, size int64, opts Options) (*Gra
 type reader struct {
 	*builder
 	Options
-	ctx          context.Context
-	file         io.ReaderAt
-	size         int64
-	pbf, gzipped bool
+	ctx  context.Context
+	file io.ReaderAt
+	size int64
+	pbf  bool
 	// done counts the bytes read, in all of the passes.
 	done, passes int64
 }
 
-// visitor takes a file's objects, each valid during the call only. Kinds whose function is nil are skipped.
-type visitor struct {
-	node     func(*osm.Node)
-	way      func(*osm.Way)
-	relation func(*osm.Relation)
-}
-
-var errCutShort = errors.New("it is cut short: download or copy it again")
-
-var otherFormats = map[string]string{
-	"BZh": "packed with bzip2", "PK\x03\x04": "a ZIP archive", "\xfd7zXZ": "packed with xz", "\x28\xb5\x2f\xfd": "packed with Zstandard",
-	"\xff\xe0\x04o5": "in the o5m format", "{": "JSON", "version https://git-lfs": "a Git LFS pointer",
-}
-
+// detect refuses a PBF that is cut short before the long reading starts.
 func (r *reader) detect() error {
-	start := make([]byte, 32)
-	n, err := r.file.ReadAt(start, 0)
-	switch start = start[:n]; {
-	case err != nil && !errors.Is(err, io.EOF):
-		return err
-	case n == 0:
-		return errors.New("it is empty")
-	case bytes.HasPrefix(start, []byte("\x1f\x8b")):
-		r.gzipped = true
-	case bytes.HasPrefix(start, []byte{0, 0}) && bytes.Contains(start, []byte("OSMHeader")):
-		r.pbf = true
-		return checkBlocks(r.file, r.size)
-	}
-	for magic, format := range otherFormats {
-		if bytes.HasPrefix(start, []byte(magic)) {
-			return notOSM("it is " + format)
-		}
+	start := make([]byte, osmfile.StartBytes)
+	n, _ := r.file.ReadAt(start, 0) // an error comes again with the next read
+	if r.pbf = osmfile.IsPBF(start[:n]); r.pbf {
+		return osmfile.CheckPBF(r.file, r.size)
 	}
 	return nil
-}
-
-func notOSM(reason string) error {
-	return fmt.Errorf("not OpenStreetMap as .osm.pbf, .osm or .osm.gz: %s", reason)
 }
 
 // collect fills the builder. Most of a map's nodes are of no road, so where it can it holds only some.
@@ -138,23 +106,23 @@ func (r *reader) collect() error {
 			r.addWay(w, road)
 		}
 	}
-	var first, second visitor
+	var first, second osmfile.Visitor
 	var between func()
 	switch {
 	case r.Region != nil:
-		first, between, second = visitor{node: node}, r.sortNodes, visitor{way: way, relation: r.addRestriction}
+		first, between, second = osmfile.Visitor{Node: node}, r.sortNodes, osmfile.Visitor{Way: way, Relation: r.addRestriction}
 	case r.pbf:
 		var wanted []osm.NodeID
-		first = visitor{way: way, relation: r.addRestriction}
+		first = osmfile.Visitor{Way: way, Relation: r.addRestriction}
 		between = func() { wanted = r.wantedNodes(); r.nodes = slices.Grow(r.nodes, len(wanted)) }
-		second.node = func(n *osm.Node) {
+		second.Node = func(n *osm.Node) {
 			if _, ok := slices.BinarySearch(wanted, n.ID); ok {
 				node(n)
 			}
 		}
 	default: // XML is too slow to read twice, and takes far more bytes for a node than the builder does
 		r.passes = 1
-		err := r.scan(visitor{node, way, r.addRestriction})
+		err := r.scan(osmfile.Visitor{Node: node, Way: way, Relation: r.addRestriction})
 		return errors.Join(err, misplaced)
 	}
 	r.passes = 2
@@ -167,20 +135,8 @@ func (r *reader) collect() error {
 }
 
 // scan passes once over the file.
-func (r *reader) scan(v visitor) (err error) {
-	var in io.Reader = bufio.NewReaderSize(progressReader{r, io.NewSectionReader(r.file, 0, r.size)}, 64<<10)
-	if r.gzipped {
-		in, err = gzip.NewReader(in)
-	}
-	if err == nil && r.pbf {
-		err = scanPBF(r.ctx, in, v)
-	} else if err == nil {
-		err = scanXML(in, v)
-	}
-	if errors.Is(err, io.ErrUnexpectedEOF) {
-		return errCutShort
-	}
-	return err
+func (r *reader) scan(v osmfile.Visitor) error {
+	return osmfile.Scan(progressReader{r, io.NewSectionReader(r.file, 0, r.size)}, v)
 }
 
 // progressReader reports what is read, and fails once the context has ended.
@@ -195,7 +151,7 @@ func (p progressReader) Read(b []byte) (int, error) {
 		return 0, err
 	}
 	n, err := p.in.Read(b)
-	if p.done += int64(n); p.Progress != nil {
+	if p.done += int64(n); n > 0 && p.Progress != nil {
 		p.Progress(readingShare * float64(p.done) / float64(p.passes*p.size))
 	}
 	return n, err

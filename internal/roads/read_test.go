@@ -13,6 +13,7 @@ import (
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 
+	"github.com/tilecast/tilecast/internal/roads/osmfile"
 	"github.com/tilecast/tilecast/internal/roads/sketch"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 )
@@ -96,7 +97,9 @@ func TestEveryFormGivesTheSameGraph(t *testing.T) {
 	for name, file := range map[string][]byte{
 		"PBF": pbf(m), "gzip": gzipped(text), "UTF-16": utf16, "Latin-1": latin1, "a byte-order mark": append([]byte("\xef\xbb\xbf"), text...),
 		"ways before unsorted nodes": append(bytes.Join(slices.Concat(head, rest, nodes), nil), "</osm>"...),
-		"deleted objects":            bytes.Replace(text, []byte("</osm>"), []byte(deleted), 1),
+		"gzipped PBF":                gzipped(pbf(m)), "decimal commas": bytes.ReplaceAll(text, []byte(`lat="44.`), []byte(`lat=" 44,`)),
+		"Latin-1 saved again with a mark": append([]byte("\xef\xbb\xbf"), bytes.Replace(text, []byte("UTF-8"), []byte("ISO-8859-1"), 1)...),
+		"deleted objects":                 bytes.Replace(text, []byte("</osm>"), []byte(deleted), 1),
 	} {
 		if got, err := read(t, file, Options{}); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s gives another graph: %v", name, err)
@@ -121,9 +124,10 @@ func TestRefusals(t *testing.T) {
 		"no roads that cars may drive":        paths.XML(),
 		"has no roads":                        pbfHeader(),
 		"lacks the nodes of its 13 roads":     append(pbfHeader(), pbfBlock(&osm.OSM{Ways: town.Ways})...),
-		"PBF cannot be read":                  damaged,
+		"block 3 of its PBF is damaged":       damaged,
+		"unknown feature":                     pbfHeader("Teleport"),
 		"history":                             pbfHeader("HistoricalInformation"),
-		"plain nodes":                         append(pbfHeader(), pbfPacked("OSMData", message(nil).bytes(2, message(nil).bytes(1, []byte{8, 2})))...),
+		"lists differ in length":              append(pbfHeader(), pbfPacked("OSMData", message(nil).bytes(2, message(nil).bytes(1, []byte{8, 2})))...),
 		"other than zlib":                     append(pbfHeader(), pbfBlob("OSMData", message(nil).bytes(7, []byte("zstd")))...),
 		`line 3: lat of <node> is ""`:         edit(` lat=`, ` x=`),
 		"node 1: latitude is 144":             edit(`lat="`, `lat="1`),
@@ -144,7 +148,7 @@ func TestAFileCutAnywhereIsRefused(t *testing.T) {
 		for size := 16; size < len(file); size++ {
 			// A PBF that ends between two blocks is a whole file, though of less.
 			_, err := read(t, file[:size], Options{})
-			if !errors.Is(err, errCutShort) && (name != "PBF" || !errors.Is(err, errNoRoads)) {
+			if !errors.Is(err, osmfile.ErrCutShort) && (name != "PBF" || !errors.Is(err, errNoRoads)) {
 				t.Errorf("%s cut at %d of %d: %v", name, size, len(file), err)
 			}
 		}

@@ -43,7 +43,8 @@ type Config struct {
 	Local net.Listener
 }
 
-// Run answers until ctx ends, or until the roads prove unreadable.
+// Run answers until ctx ends, or until the roads prove unreadable. On a Shared
+// server, a fault far into a large file only leaves it without roads, and not ready.
 func Run(ctx context.Context, cfg Config) error {
 	roads, err := openRoadMap(cfg)
 	if err != nil {
@@ -53,7 +54,9 @@ func Run(ctx context.Context, cfg Config) error {
 	handler := newHandler(cfg, roads, registry)
 	group, ctx := errgroup.WithContext(ctx)
 	if roads != nil {
-		group.Go(func() error { return roads.load(ctx, web.Logger(cfg.Log).With("service", "geoservice")) })
+		group.Go(func() error {
+			return roads.load(ctx, web.Logger(cfg.Log).With("service", "geoservice"), cfg.Shared != nil)
+		})
 	}
 	if cfg.Local != nil {
 		local := &http.Server{Handler: handler, ReadTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute}

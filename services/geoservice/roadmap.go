@@ -19,6 +19,9 @@ import (
 // progressEvery is how often the log says how far the loading is.
 const progressEvery = 2 * time.Second
 
+// longRead is how many bytes take so long to read that an edge is in service by then.
+const longRead = 4 << 20
+
 // roadMap is the map of --roads, which loads while the service already answers.
 type roadMap struct {
 	file   *os.File
@@ -27,6 +30,8 @@ type roadMap struct {
 	// graph is nil until it is loaded.
 	graph   atomic.Pointer[roads.Graph]
 	percent atomic.Int32
+	// fault says why the loading failed.
+	fault atomic.Pointer[error]
 }
 
 // openRoadMap returns nil where cfg names no map.
@@ -57,8 +62,9 @@ func openRoadMap(cfg Config) (m *roadMap, err error) {
 	return m, nil
 }
 
-// load reads the file and closes it. It is no error that ctx ends first.
-func (m *roadMap) load(ctx context.Context, log *slog.Logger) error {
+// load reads the file and closes it. It is no error that ctx ends first. Nor
+// is a fault that shows late in an edge: an error would end the warnings that it already sends.
+func (m *roadMap) load(ctx context.Context, log *slog.Logger, inEdge bool) error {
 	defer m.file.Close()
 	began, sometimes := time.Now(), rate.Sometimes{Interval: progressEvery}
 	graph, err := roads.Read(ctx, m.file, m.size, roads.Options{Region: m.region, Progress: func(share float64) {
@@ -69,7 +75,13 @@ func (m *roadMap) load(ctx context.Context, log *slog.Logger) error {
 		return nil
 	}
 	if err != nil {
-		return fmt.Errorf("--roads %s: %w", m.file.Name(), err)
+		err = fmt.Errorf("--roads %s: %w", m.file.Name(), err)
+		if !inEdge || int64(m.percent.Load())*m.size/100 < longRead {
+			return err
+		}
+		m.fault.Store(&err)
+		log.Error("the roads cannot be loaded, so warnings go out without them", "error", err)
+		return nil
 	}
 	m.graph.Store(graph)
 	s := graph.Summary()
@@ -79,10 +91,13 @@ func (m *roadMap) load(ctx context.Context, log *slog.Logger) error {
 	return nil
 }
 
-// ready says how far the loading is, until it is done.
+// ready says how far the loading is until it is done, or why it failed.
 func (m *roadMap) ready(context.Context) error {
-	if m != nil && m.graph.Load() == nil {
-		return fmt.Errorf("the roads are loading: %d%% done", m.percent.Load())
+	if m == nil || m.graph.Load() != nil {
+		return nil
 	}
-	return nil
+	if fault := m.fault.Load(); fault != nil {
+		return *fault
+	}
+	return fmt.Errorf("the roads are loading: %d%% done", m.percent.Load())
 }

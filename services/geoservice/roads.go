@@ -55,6 +55,8 @@ func (r *roadRoutes) withGraph(route func(*gin.Context, *roads.Graph)) gin.Handl
 	return func(c *gin.Context) {
 		if r.roads == nil {
 			web.Problem(c, http.StatusNotImplemented, "this geoservice has no roads: start it with --roads FILE")
+		} else if fault := r.roads.fault.Load(); fault != nil {
+			web.Problem(c, http.StatusNotImplemented, "this geoservice has no roads: %v", *fault)
 		} else if err := r.roads.ready(c); err != nil {
 			web.Problem(c, http.StatusServiceUnavailable, "%v", err)
 		} else {

@@ -43,7 +43,7 @@ func call(h http.Handler, path, body string) (status int, answer string) {
 func townHandler(t *testing.T) http.Handler {
 	m, err := openRoadMap(Config{Roads: townFile})
 	if err == nil {
-		err = m.load(t.Context(), web.Logger(nil))
+		err = m.load(t.Context(), web.Logger(nil), false)
 	}
 	if err != nil {
 		t.Fatal(err)
@@ -163,6 +163,26 @@ func TestRunRefusesBadRoads(t *testing.T) {
 		cfg.HTTP = testenv.FreeAddr(t)
 		if err := Run(t.Context(), cfg); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%v; want %q", err, want)
+		}
+	}
+}
+
+func TestAFaultFarIntoTheRoadsLeavesAnEdgeRunning(t *testing.T) {
+	file := filepath.Join(t.TempDir(), "cut.osm")
+	if err := os.WriteFile(file, []byte("<osm>"+strings.Repeat(" ", longRead*5/4)+"<node"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	for _, inEdge := range []bool{false, true} {
+		m, err := openRoadMap(Config{Roads: file})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if err := m.load(t.Context(), web.Logger(nil), inEdge); (err == nil) != inEdge {
+			t.Fatalf("in an edge %v: %v", inEdge, err)
+		}
+		status, text := call(newHandler(Config{}, m, prometheus.NewRegistry()), "/v1/approaches", "{}")
+		if inEdge && (status != 501 || !strings.Contains(text, "cut short") || !strings.Contains(fmt.Sprint(m.ready(t.Context())), "cut short")) {
+			t.Errorf("%d %s; ready: %v", status, text, m.ready(t.Context()))
 		}
 	}
 }

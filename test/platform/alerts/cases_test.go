@@ -3,20 +3,14 @@
 package alerts
 
 import (
-	"bufio"
 	"bytes"
 	"compress/gzip"
 	"encoding/json"
-	"encoding/xml"
-	"errors"
 	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"testing"
-
-	"github.com/paulmach/osm"
-	"github.com/paulmach/osm/osmpbf"
 
 	"github.com/tilecast/tilecast/test/testenv"
 )
@@ -61,28 +55,10 @@ func sumoCases(t testing.TB, pbf string, args ...string) []hazard {
 	testenv.Program(t, "sumo")
 	work := t.TempDir()
 	roads := filepath.Join(work, "roads.osm")
-	check(t, writeXML(t, pbf, roads))
+	check(t, exec.CommandContext(t.Context(), testenv.Program(t, "osmium"), "cat", pbf, "-o", roads).Run()) // netconvert does not read PBF
 	script := exec.CommandContext(t.Context(), testenv.Program(t, "python3"), append([]string{"testdata/cases.py", roads, work}, args...)...)
 	script.Stderr = t.Output()
 	lines, err := script.Output()
 	check(t, err)
 	return readCases(t, bytes.NewReader(lines))
-}
-
-// writeXML converts a map for netconvert, which does not read PBF.
-func writeXML(t testing.TB, pbf, path string) error {
-	in, err := os.ReadFile(pbf)
-	if err != nil {
-		return err
-	}
-	file, err := os.Create(path)
-	if err != nil {
-		return err
-	}
-	var all osm.OSM
-	scanner, out := osmpbf.New(t.Context(), bytes.NewReader(in), 1), bufio.NewWriter(file)
-	for scanner.Scan() {
-		all.Append(scanner.Object())
-	}
-	return errors.Join(scanner.Err(), scanner.Close(), xml.NewEncoder(out).Encode(all), out.Flush(), file.Close())
 }

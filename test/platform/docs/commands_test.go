@@ -28,7 +28,7 @@ var (
 	block       = regexp.MustCompile("(?ms)((?:^<!-- [^\n]* -->\n)*)^```(sh|console)\n(.*?)^```")
 	prints      = regexp.MustCompile(`<!-- prints: (.*) -->`)
 	startsAnew  = regexp.MustCompile(`(?m)^tilecast (edge|broker|demo)\b`)
-	needsSource = regexp.MustCompile(`(?m)^(CGO_ENABLED=0 )?(make|go|sudo|helm|kubectl) `)
+	needsSource = regexp.MustCompile(`(?m)^(make|go|sudo|helm|kubectl) `)
 )
 
 // prelude makes a failed request fail its block, and lets a block wait for its output.

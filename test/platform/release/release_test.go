@@ -44,7 +44,7 @@ func TestGoInstall(t *testing.T) {
 	run(t, "git", "init", "--quiet", "--bare", "--initial-branch=main", dir+"/origin")
 	run(t, "git", "-C", dir+"/origin", "fetch", "--quiet", "--update-shallow", root, "HEAD:refs/heads/main")
 	for key, value := range map[string]string{
-		"GOPRIVATE": module, "GOBIN": dir, "CGO_ENABLED": "0", "GOFLAGS": "-ldflags=-s",
+		"GOPRIVATE": module, "GOBIN": dir, "GOFLAGS": "-ldflags=-s",
 		"GIT_CONFIG_COUNT": "1", "GIT_CONFIG_KEY_0": "url.file://" + dir + "/origin.insteadOf", "GIT_CONFIG_VALUE_0": "https://" + module,
 		"GIT_ALLOW_PROTOCOL": "file",
 	} {

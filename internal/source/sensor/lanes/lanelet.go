@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 	"strings"
+
+	"github.com/paulmach/osm"
 )
 
 func isLanelet(e element) bool { return e.Tags.Find("type") == "lanelet" }
@@ -15,7 +17,7 @@ func (d *draft) addLanelets(doc document) {
 	for _, way := range doc.ways {
 		var path []Point
 		for _, ref := range way.Nodes {
-			if n, ok := doc.nodes[ref.Ref]; ok {
+			if n, ok := doc.nodes[ref]; ok {
 				path = append(path, n.Point)
 			}
 		}
@@ -46,7 +48,7 @@ func (d *draft) addLanelets(doc document) {
 		lane := between(left, right)
 		lane.Kind, lane.TwoWay = laneletKind(r, slices.Max(lane.Widths)), isNo(cmp.Or(r.Tags.Find("one_way"), r.Tags.Find("oneway")))
 		d.lanes = append(d.lanes, lane)
-		if slices.ContainsFunc(r.Parts, func(m member) bool { return m.Role == "regulatory_element" && signals[m.Ref] }) {
+		if slices.ContainsFunc(r.Parts, func(m osm.Member) bool { return m.Role == "regulatory_element" && signals[m.Ref] }) {
 			d.stops = append(d.stops, lane.Center[len(lane.Center)-1])
 		}
 	}

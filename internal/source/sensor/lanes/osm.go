@@ -1,36 +1,27 @@
 package lanes
 
 import (
-	"context"
-	"encoding/xml"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 
 	"github.com/paulmach/osm"
-	"github.com/paulmach/osm/osmpbf"
 
 	"github.com/tilecast/tilecast/internal/host/textfile"
 	"github.com/tilecast/tilecast/internal/roads"
+	"github.com/tilecast/tilecast/internal/roads/osmfile"
 	"github.com/tilecast/tilecast/pkg/geo"
 )
 
-// element is a node, a way or a relation. Lanelet2's editors write what
-// osm's own types refuse or miss: empty coordinates, and deleted elements.
+// element is a way or a relation.
 type element struct {
-	ID     int64    `xml:"id,attr"`
-	Action string   `xml:"action,attr"`
-	Lat    string   `xml:"lat,attr"`
-	Lon    string   `xml:"lon,attr"`
-	Tags   osm.Tags `xml:"tag"`
-	Nodes  []member `xml:"nd"`
-	Parts  []member `xml:"member"`
-}
-
-type member struct {
-	Ref  int64  `xml:"ref,attr"`
-	Role string `xml:"role,attr"`
+	ID    int64
+	Tags  osm.Tags
+	Nodes []osm.NodeID
+	Parts osm.Members
 }
 
 type node struct {
@@ -40,51 +31,40 @@ type node struct {
 
 // document is an OSM file.
 type document struct {
-	nodes           map[int64]node
+	nodes           map[osm.NodeID]node
 	ways, relations []element
 }
 
-func (d *draft) readXML(r io.Reader) error {
-	doc := document{nodes: map[int64]node{}}
-	decoder := xml.NewDecoder(r)
-	decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil } // textfile has decoded it
-	for isOSM := false; ; {
-		token, err := decoder.Token()
-		if errors.Is(err, io.EOF) && isOSM {
-			break
-		} else if err != nil {
-			return fmt.Errorf("the XML is broken or cut short: %w", err)
-		}
-		start, ok := token.(xml.StartElement)
-		if !ok {
-			continue
-		}
-		if !isOSM {
-			if isOSM = start.Name.Local == "osm"; !isOSM {
-				return errFormat
+// readOSM reads lanelet2 or OpenStreetMap. A sorted file has its nodes first,
+// so only what lies near the origin need be kept of it, and it may be a country's.
+func (d *draft) readOSM(r io.Reader, sorted bool) error {
+	doc := document{nodes: map[osm.NodeID]node{}}
+	var misplaced error
+	err := osmfile.Scan(r, osmfile.Visitor{
+		Node: func(n *osm.Node) {
+			if p, err := d.locate(n); err != nil {
+				misplaced = cmp.Or(misplaced, fmt.Errorf("node %d: %w", n.ID, err))
+			} else if (!sorted || p.Length() <= 2*Range) && len(doc.nodes[n.ID].tags) == 0 {
+				doc.nodes[n.ID] = node{p, slices.Clone(n.Tags)}
 			}
-			continue
-		}
-		line, _ := decoder.InputPos()
-		var e element
-		if err := decoder.DecodeElement(&e, &start); err != nil {
-			return fmt.Errorf("line %d: the XML is broken or cut short: %w", line, err)
-		}
-		switch {
-		case e.Action == "delete":
-		case start.Name.Local == "node":
-			p, err := d.locate(e)
-			if err != nil {
-				return fmt.Errorf("line %d: node %d: %w", line, e.ID, err)
+		},
+		Way: func(w *osm.Way) {
+			if !sorted || slices.ContainsFunc(w.Nodes, func(n osm.WayNode) bool { _, near := doc.nodes[n.ID]; return near }) {
+				doc.ways = append(doc.ways, element{ID: int64(w.ID), Tags: slices.Clone(w.Tags), Nodes: w.Nodes.NodeIDs()})
 			}
-			doc.nodes[e.ID] = node{p, e.Tags}
-		case start.Name.Local == "way":
-			doc.ways = append(doc.ways, e)
-		case start.Name.Local == "relation":
-			doc.relations = append(doc.relations, e)
-		}
-	}
-	if slices.ContainsFunc(doc.relations, isLanelet) {
+		},
+		Relation: func(r *osm.Relation) {
+			if kind := r.Tags.Find("type"); kind == "lanelet" || kind == "regulatory_element" {
+				doc.relations = append(doc.relations, element{ID: int64(r.ID), Tags: slices.Clone(r.Tags), Parts: slices.Clone(r.Members)})
+			}
+		},
+	})
+	switch {
+	case errors.Is(err, osmfile.ErrNotOSM):
+		return errFormat
+	case err != nil || misplaced != nil:
+		return cmp.Or(err, misplaced)
+	case slices.ContainsFunc(doc.relations, isLanelet):
 		d.addLanelets(doc)
 		return nil
 	}
@@ -95,44 +75,19 @@ func (d *draft) readXML(r io.Reader) error {
 }
 
 // locate takes a node without a latitude by Autoware's local_x and local_y, in metres from the origin.
-func (d *draft) locate(e element) (Point, error) {
-	if e.Lat == "" && e.Tags.HasTag("local_x") {
-		x, errX := textfile.ParseDecimal(e.Tags.Find("local_x"))
-		y, errY := textfile.ParseDecimal(e.Tags.Find("local_y"))
+func (d *draft) locate(n *osm.Node) (Point, error) {
+	if math.IsNaN(n.Lat) {
+		x, errX := textfile.ParseDecimal(n.Tags.Find("local_x"))
+		y, errY := textfile.ParseDecimal(n.Tags.Find("local_y"))
 		d.nearest = min(d.nearest, Point{x, y}.Length())
 		return Point{x, y}, errors.Join(errX, errY)
 	}
-	p, err := geo.ParsePosition(e.Lat, e.Lon)
-	return d.point(p), err
-}
-
-func (d *draft) readPBF(r io.Reader) error {
-	scanner := osmpbf.New(context.Background(), r, 1)
-	defer scanner.Close()
-	scanner.SkipRelations = true
-	nodes := map[int64]node{}
-	for scanner.Scan() {
-		switch o := scanner.Object().(type) {
-		case *osm.Node:
-			if p := d.point(geo.Position{Latitude: o.Lat, Longitude: o.Lon}); p.Length() <= 2*Range {
-				nodes[int64(o.ID)] = node{p, o.Tags}
-			}
-		case *osm.Way:
-			way := element{Tags: o.Tags}
-			for _, n := range o.Nodes {
-				way.Nodes = append(way.Nodes, member{Ref: int64(n.ID)})
-			}
-			d.addWay(way, nodes)
-		}
-	}
-	if err := scanner.Err(); err != nil {
-		return fmt.Errorf("the PBF is broken or cut short: %w", err)
-	}
-	return nil
+	p := geo.Position{Latitude: n.Lat, Longitude: n.Lon}
+	return d.point(p), p.Validate()
 }
 
 // addWay adds the parts of a road or a path that are in range.
-func (d *draft) addWay(way element, nodes map[int64]node) {
+func (d *draft) addWay(way element, nodes map[osm.NodeID]node) {
 	lane, backward, ok := laneOf(way.Tags)
 	if !ok {
 		return
@@ -147,8 +102,8 @@ func (d *draft) addWay(way element, nodes map[int64]node) {
 		lane.Center = nil
 	}
 	for i := 1; i < len(way.Nodes); i++ {
-		from, hasFrom := nodes[way.Nodes[i-1].Ref]
-		to, hasTo := nodes[way.Nodes[i].Ref]
+		from, hasFrom := nodes[way.Nodes[i-1]]
+		to, hasTo := nodes[way.Nodes[i]]
 		if !hasFrom || !hasTo || min(from.Length(), to.Length()) > Range+from.Distance(to.Point)/2 {
 			flush()
 			continue

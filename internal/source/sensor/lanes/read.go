@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/tilecast/tilecast/internal/host/textfile"
+	"github.com/tilecast/tilecast/internal/roads/osmfile"
 	"github.com/tilecast/tilecast/pkg/geo"
 )
 
@@ -56,21 +57,15 @@ func Load(path string, origin geo.Position, skip func(error)) (*Map, error) {
 // Read tells the format by the content, which may be gzipped.
 func Read(r io.Reader, origin geo.Position, skip func(error)) (*Map, error) {
 	raw := bufio.NewReader(r)
-	start, _ := raw.Peek(16)
-	if r = raw; bytes.HasPrefix(start, []byte("\x1f\x8b")) {
-		var err error
-		if r, err = gzip.NewReader(raw); err != nil {
+	if start, _ := raw.Peek(2); string(start) == "\x1f\x8b" {
+		plain, err := gzip.NewReader(raw)
+		if err != nil {
 			return nil, err
 		}
+		raw = bufio.NewReader(plain)
 	}
 	d := &draft{origin: origin, nearest: math.Inf(1), skip: skip}
-	var err error
-	if bytes.Contains(start, []byte("OSMHeader")) {
-		err = d.readPBF(r)
-	} else {
-		err = d.readText(r)
-	}
-	if err != nil {
+	if err := d.read(raw); err != nil {
 		return nil, err
 	}
 	m, err := New(d.lanes, d.stops)
@@ -85,14 +80,17 @@ func Read(r io.Reader, origin geo.Position, skip func(error)) (*Map, error) {
 	return m, err
 }
 
-func (d *draft) readText(r io.Reader) error {
-	text := bufio.NewReader(textfile.NewReader(r))
-	start, _ := text.Peek(text.Size())
-	switch start = bytes.TrimSpace(start); {
+func (d *draft) read(raw *bufio.Reader) error {
+	start, _ := raw.Peek(raw.Size())
+	if osmfile.IsPBF(start[:min(len(start), osmfile.StartBytes)]) {
+		return d.readOSM(raw, true)
+	}
+	// Zeros and byte-order marks are passed over, so that this holds for UTF-16 too.
+	switch start = bytes.TrimLeft(start, "\xef\xbb\xbf\xfe\xff\x00 \t\r\n"); {
 	case bytes.HasPrefix(start, []byte("<")):
-		return d.readXML(text)
+		return d.readOSM(raw, false)
 	case bytes.HasPrefix(start, []byte("{")), bytes.HasPrefix(start, []byte("[")):
-		return d.readGeoJSON(text)
+		return d.readGeoJSON(textfile.NewReader(raw))
 	}
 	return errFormat
 }

@@ -1,4 +1,4 @@
-package roads
+package osmfile
 
 import (
 	"bufio"
@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"strconv"
 	"strings"
 
@@ -18,26 +19,26 @@ import (
 
 // scanXML reads tokens itself. osmxml takes any XML for an empty map, reads a
 // missing coordinate as 0, and keeps what an editor has marked as deleted.
-func scanXML(in io.Reader, v visitor) error {
-	text := bufio.NewReaderSize(in, 64<<10)
+func scanXML(text *bufio.Reader, v Visitor) error {
 	start, err := text.Peek(256)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
 	if !bytes.HasPrefix(bytes.TrimLeft(start, "\xef\xbb\xbf\xfe\xff\x00 \t\r\n"), []byte("<")) {
-		return notOSM("it starts with " + textfile.Quote(string(start[:min(len(start), 24)])))
+		return fmt.Errorf("%w: it starts with %s", ErrNotOSM, textfile.Quote(string(start[:min(len(start), 24)])))
 	}
-	if start[0] != '<' || bytes.IndexByte(start, 0) >= 0 { // it may have a byte-order mark, or be UTF-16
+	marked := start[0] >= 0xef || bytes.IndexByte(start, 0) >= 0 // a byte-order mark or UTF-16, which overrule the declared encoding
+	if marked {
 		text = bufio.NewReader(textfile.NewReader(text))
 	}
 	d := xml.NewDecoder(text)
 	d.CharsetReader = func(label string, r io.Reader) (io.Reader, error) {
-		if strings.HasPrefix(strings.ToLower(label), "utf") {
+		if marked || strings.HasPrefix(strings.ToLower(label), "utf") {
 			return r, nil
 		}
 		return charset.NewReaderLabel(label, r)
 	}
-	s := xmlScanner{visitor: v}
+	s := xmlScanner{Visitor: v}
 	for {
 		token, err := d.RawToken()
 		syntax, _ := errors.AsType[*xml.SyntaxError](err)
@@ -45,10 +46,10 @@ func scanXML(in io.Reader, v visitor) error {
 		case errors.Is(err, io.EOF) && s.depth == 0 && s.isOSM:
 			return nil
 		case errors.Is(err, io.EOF), syntax != nil && syntax.Msg == "unexpected EOF":
-			return errCutShort
+			return ErrCutShort
 		case err != nil:
 			if _, end := text.Peek(1); end != nil && syntax != nil && syntax.Msg == "invalid UTF-8" { // within a character
-				return errCutShort
+				return ErrCutShort
 			}
 			return err
 		}
@@ -61,16 +62,18 @@ func scanXML(in io.Reader, v visitor) error {
 
 // xmlScanner gathers the parts of each object.
 type xmlScanner struct {
-	visitor
+	Visitor
 	depth int
 	isOSM bool
 	// open is the name of the root's child that is being read, or empty if that is deleted.
-	open    string
-	id      int64
-	at      osm.Node
-	tags    osm.Tags
-	refs    osm.WayNodes
-	members osm.Members
+	open string
+	id   int64
+	at   osm.Node
+	// unplaced is what is wrong with the coordinates of the open node.
+	unplaced error
+	tags     osm.Tags
+	refs     osm.WayNodes
+	members  osm.Members
 }
 
 func (s *xmlScanner) take(token xml.Token) error {
@@ -79,7 +82,7 @@ func (s *xmlScanner) take(token xml.Token) error {
 		switch s.depth++; s.depth {
 		case 1:
 			if s.isOSM = t.Name.Local == "osm"; !s.isOSM {
-				return notOSM(fmt.Sprintf("it is XML whose root is <%.40s>, not <osm>", t.Name.Local))
+				return fmt.Errorf("%w: it is XML whose root is <%.40s>, not <osm>", ErrNotOSM, t.Name.Local)
 			}
 		case 2:
 			return s.begin(t)
@@ -110,9 +113,7 @@ func (s *xmlScanner) begin(e xml.StartElement) (err error) {
 		s.id, err = integer(e, "id")
 	}
 	if s.open == "node" && err == nil {
-		if s.at.Lat, err = degrees(e, "lat"); err == nil {
-			s.at.Lon, err = degrees(e, "lon")
-		}
+		s.at, s.unplaced = position(e)
 	}
 	return err
 }
@@ -124,6 +125,13 @@ func (s *xmlScanner) part(e xml.StartElement) error {
 	case "nd":
 		ref, err := integer(e, "ref")
 		s.refs = append(s.refs, osm.WayNode{ID: osm.NodeID(ref)})
+		// Overpass gives the position here when it is asked for `out geom`.
+		if err == nil && s.Node != nil && s.open == "way" && attribute(e, "lat") != "" {
+			if s.at, err = position(e); err == nil {
+				s.at.ID = osm.NodeID(ref)
+				s.Node(&s.at)
+			}
+		}
 		return err
 	case "member":
 		ref, err := integer(e, "ref")
@@ -139,13 +147,15 @@ func (s *xmlScanner) end(name string) error {
 	switch {
 	case s.open != "" && name != s.open:
 		return fmt.Errorf("<%.40s> is closed by </%.40s>", s.open, name)
-	case s.open == "node" && s.node != nil:
+	case s.open == "node" && s.unplaced != nil && !s.tags.HasTag("local_x"):
+		return s.unplaced
+	case s.open == "node" && s.Node != nil:
 		s.at.ID, s.at.Tags = osm.NodeID(s.id), s.tags
-		s.node(&s.at)
-	case s.open == "way" && s.way != nil:
-		s.way(&osm.Way{ID: osm.WayID(s.id), Nodes: s.refs, Tags: s.tags})
-	case s.open == "relation" && s.relation != nil:
-		s.relation(&osm.Relation{ID: osm.RelationID(s.id), Members: s.members, Tags: s.tags})
+		s.Node(&s.at)
+	case s.open == "way" && s.Way != nil:
+		s.Way(&osm.Way{ID: osm.WayID(s.id), Nodes: s.refs, Tags: s.tags})
+	case s.open == "relation" && s.Relation != nil:
+		s.Relation(&osm.Relation{ID: osm.RelationID(s.id), Members: s.members, Tags: s.tags})
 	}
 	return nil
 }
@@ -167,10 +177,15 @@ func integer(e xml.StartElement, name string) (int64, error) {
 	return n, nil
 }
 
-func degrees(e xml.StartElement, name string) (float64, error) {
-	n, err := strconv.ParseFloat(strings.TrimSpace(attribute(e, name)), 64)
-	if err != nil {
-		return 0, fmt.Errorf("%s of <node> is %s: want degrees, such as 44.50032", name, textfile.Quote(attribute(e, name)))
+// position returns NaN with its error.
+func position(e xml.StartElement) (osm.Node, error) {
+	var degrees [2]float64
+	for i, name := range [2]string{"lat", "lon"} {
+		var err error
+		if degrees[i], err = textfile.ParseDecimal(attribute(e, name)); err != nil {
+			return osm.Node{Lat: math.NaN(), Lon: math.NaN()},
+				fmt.Errorf("%s of <%s> is %s: want degrees, such as 44.50032", name, e.Name.Local, textfile.Quote(attribute(e, name)))
+		}
 	}
-	return n, nil
+	return osm.Node{Lat: degrees[0], Lon: degrees[1]}, nil
 }
