@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/pkg/geo"
 )
 
@@ -22,7 +23,7 @@ func Play(track []Fix, o Options) Source {
 		start := o.Clock.Now()
 		for _, fix := range track {
 			due := time.Duration(min(float64(fix.Time.Sub(track[0].Time))/o.Speedup, math.MaxInt64/2))
-			if !sleep(ctx, o.Clock, due-o.Clock.Now().Sub(start)) {
+			if !clock.SleepOn(ctx, o.Clock, due-o.Clock.Now().Sub(start)) {
 				break
 			}
 			fix.Time = o.Clock.Now()

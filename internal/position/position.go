@@ -95,22 +95,3 @@ func Open(name string, o Options) (Source, error) {
 	}
 	return Play(track, o), nil
 }
-
-// alarm returns a channel that is closed once d has passed.
-func alarm(c clock.Clock, d time.Duration) (<-chan struct{}, clock.Timer) {
-	rung := make(chan struct{})
-	return rung, c.AfterFunc(d, func() { close(rung) })
-}
-
-// sleep reports whether d passed before ctx ended.
-func sleep(ctx context.Context, c clock.Clock, d time.Duration) bool {
-	if d > 0 {
-		rung, timer := alarm(c, d)
-		defer timer.Stop()
-		select {
-		case <-rung:
-		case <-ctx.Done():
-		}
-	}
-	return ctx.Err() == nil
-}

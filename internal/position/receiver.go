@@ -8,6 +8,7 @@ import (
 	"io"
 	"time"
 
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/position/serialport"
 )
 
@@ -50,7 +51,7 @@ func follow(o Options, open func(context.Context) (connection, error)) Source {
 			}
 			r.lose()
 			r.warnOnce("no contact with the receiver; trying again each second", err)
-			if !sleep(ctx, r.Clock, reopenAfter) {
+			if !clock.SleepOn(ctx, r.Clock, reopenAfter) {
 				return nil
 			}
 		}
@@ -97,10 +98,10 @@ func (r *receiver) listen(ctx context.Context) error {
 		c.Close()
 	}()
 
-	stale, timer := alarm(r.Clock, fixLifetime)
+	stale, timer := clock.Alarm(r.Clock, fixLifetime)
 	rewind := func() {
 		timer.Stop()
-		stale, timer = alarm(r.Clock, fixLifetime)
+		stale, timer = clock.Alarm(r.Clock, fixLifetime)
 	}
 	defer func() { timer.Stop() }()
 	for {

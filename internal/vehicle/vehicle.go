@@ -19,6 +19,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/position"
 	"github.com/tilecast/tilecast/internal/position/obd"
 	"github.com/tilecast/tilecast/internal/position/serialport"
@@ -160,7 +161,7 @@ func (cfg Config) source() (source position.Source, err error) {
 // standing repeats one position, as a receiver in a parked car does.
 func standing(at geo.Position) position.Source {
 	return func(ctx context.Context, push func(position.Fix)) error {
-		for ok := true; ok; ok = sleep(ctx, 500*time.Millisecond) {
+		for ok := true; ok; ok = clock.Sleep(ctx, 500*time.Millisecond) {
 			fix := position.At(time.Now(), at)
 			fix.Speed = 0
 			push(fix)
@@ -206,7 +207,7 @@ func (d *driver) follow(ctx context.Context, source position.Source) error {
 		err = d.settle(ctx)
 	}
 	if err == nil {
-		sleep(ctx, d.Drain)
+		clock.Sleep(ctx, d.Drain)
 	}
 	return err
 }
@@ -237,18 +238,9 @@ func (d *driver) withdraw(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, withdrawTimeout)
 	defer cancel()
 	if d.Vehicle.Radio != "" {
-		sleep(ctx, 1200*time.Millisecond) // for one repetition
+		clock.Sleep(ctx, 1200*time.Millisecond) // for one repetition
 	}
 	if d.vehicle.Settle(ctx) != nil {
 		d.Vehicle.Log.Warn("the broker has not taken the cancellation; the report stands until it expires")
 	}
-}
-
-// sleep reports whether d passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-	return ctx.Err() == nil
 }

@@ -10,6 +10,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/service/bus"
 	"github.com/tilecast/tilecast/internal/station/gndata"
 	"github.com/tilecast/tilecast/internal/wire/topic"
@@ -110,7 +111,7 @@ func (g *geocastBroker) connected(ctx context.Context) error {
 	}
 	go uplink.Run(ctx)
 	for uplink.Err() != nil { // or the stack would be ready before it hears vehicles
-		if !pause(ctx, 5*time.Millisecond) {
+		if !clock.Sleep(ctx, 5*time.Millisecond) {
 			return nil
 		}
 	}

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/service/mesh"
 	"github.com/tilecast/tilecast/services/stack/internal/events"
 	"github.com/tilecast/tilecast/services/stack/internal/store"
@@ -65,7 +66,7 @@ func (s *stack) runElection(ctx context.Context) (err error) {
 // leadInTurn claims the store each time that it is this stack's turn.
 func (s *stack) leadInTurn(ctx context.Context, stream *store.Stream, preferred *atomic.Bool) error {
 	var standby events.Standby
-	for started := time.Now(); ctx.Err() == nil; pause(ctx, lookInterval) {
+	for started := time.Now(); ctx.Err() == nil; clock.Sleep(ctx, lookInterval) {
 		seen, err := stream.Look(ctx)
 		if s.standby.Store(&err); err != nil {
 			standby.Blind()

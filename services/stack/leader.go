@@ -13,6 +13,7 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/service/bus"
 	"github.com/tilecast/tilecast/internal/service/mesh"
 	"github.com/tilecast/tilecast/internal/station"
@@ -246,7 +247,7 @@ func (l *leader) report(out events.Output) {
 
 // beat gives the machine its heartbeats. They are in real time, whatever the clock, as the broker's answers are.
 func (l *leader) beat(ctx context.Context) {
-	for pause(ctx, events.HeartbeatInterval) {
+	for clock.Sleep(ctx, events.HeartbeatInterval) {
 		var vehicles map[string]bool
 		if l.tokens != nil {
 			vehicles = l.tokens.Names()
@@ -264,7 +265,7 @@ func (l *leader) await(limit time.Duration, done func() bool) (ok bool) {
 	ctx, cancel := context.WithTimeout(l.ctx, limit)
 	defer cancel()
 	for {
-		if l.step(func(events.Time) { ok = done() }); ok || !pause(ctx, 5*time.Millisecond) {
+		if l.step(func(events.Time) { ok = done() }); ok || !clock.Sleep(ctx, 5*time.Millisecond) {
 			return ok
 		}
 	}

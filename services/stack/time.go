@@ -1,7 +1,6 @@
 package stack
 
 import (
-	"context"
 	"time"
 
 	"github.com/tilecast/tilecast/internal/host/clock"
@@ -10,16 +9,6 @@ import (
 
 func (s *stack) now() events.Time {
 	return events.Time{Wall: s.Clock.Now(), Steady: clock.Monotonic(s.Clock)}
-}
-
-// pause waits in real time, and reports false if ctx ends first.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }
 
 // alarm is a timer that is set for a time on the steady clock.

@@ -107,7 +107,7 @@ func hasNoRoads(err error) bool {
 
 // watch keeps absent true to the geoservice until ctx ends, so that without roads no report waits for it.
 func (r *roads) watch(ctx context.Context) {
-	for first := true; first || sleep(ctx, roadPoll); first = false {
+	for first := true; first || clock.Sleep(ctx, roadPoll); first = false {
 		if first || r.absent.Load() {
 			err := r.geoservice.ask(ctx, roadRetryTimeout, "/v1/roads", "", nil, &struct{}{})
 			if loading := errors.Is(err, statusError(http.StatusServiceUnavailable)); err == nil || loading || hasNoRoads(err) {
@@ -142,7 +142,7 @@ func (r *roads) update(ctx context.Context) {
 			return
 		case <-r.queued:
 		}
-		for pause := minRoadBackoff; !r.updateAll(ctx) && sleep(ctx, pause); {
+		for pause := minRoadBackoff; !r.updateAll(ctx) && clock.Sleep(ctx, pause); {
 			pause = min(2*pause, maxRoadBackoff)
 		}
 	}
@@ -202,14 +202,4 @@ func (r *roads) updateOne(ctx context.Context, p *pendingRoad) (outcome string) 
 		return "refused"
 	}
 	return unanswered
-}
-
-// sleep returns false if ctx ends first.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }

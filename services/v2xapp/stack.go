@@ -16,6 +16,7 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/service/bus"
 	"github.com/tilecast/tilecast/internal/wire/topic"
 	pb "github.com/tilecast/tilecast/proto"
@@ -106,7 +107,7 @@ func (s *stackClient) stackClock() (*report.StackClock, time.Duration) {
 
 // followClock asks the stack for its time whenever no reply has told it lately, until ctx ends.
 func (s *stackClient) followClock(ctx context.Context) {
-	for sleep(ctx, clockCheck) {
+	for clock.Sleep(ctx, clockCheck) {
 		if clock, now := s.stackClock(); !clock.Fresh(now) {
 			_, _ = s.probe(ctx) // /readyz reports a failure
 		}
@@ -201,7 +202,7 @@ func (s *stackClient) probe(ctx context.Context) (*pb.Answer, error) {
 	ctx, answered := context.WithCancel(ctx)
 	defer answered()
 	go func() {
-		for pause := 2 * time.Millisecond; sleep(ctx, pause); pause *= 2 {
+		for pause := 2 * time.Millisecond; clock.Sleep(ctx, pause); pause *= 2 {
 			_ = s.bus.Publish(topic.Query, payload) // exchange reports a lost connection
 		}
 	}()

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/tilecast/tilecast/internal/dissect"
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/service/bus"
 	"github.com/tilecast/tilecast/internal/service/certs"
 	"github.com/tilecast/tilecast/pkg/client"
@@ -98,10 +99,8 @@ func Run(ctx context.Context, cfg Config) (time.Duration, error) {
 // retry returns the last failure that was not ctx's own end.
 func retry(ctx context.Context, try func() error) error {
 	for last := try(); last != nil; {
-		select {
-		case <-ctx.Done():
+		if !clock.Sleep(ctx, 50*time.Millisecond) {
 			return last
-		case <-time.After(50 * time.Millisecond):
 		}
 		if err := try(); err == nil || ctx.Err() == nil {
 			last = err

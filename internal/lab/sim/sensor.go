@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/source/sensor/detect"
 	"github.com/tilecast/tilecast/internal/source/sensor/frame"
 	"github.com/tilecast/tilecast/pkg/client"
@@ -51,7 +52,7 @@ func (s *sensor) awaitEdge(ctx context.Context) (err error) {
 	}
 	for deadline := time.Now().Add(patience); ; {
 		err := s.edge.Ready(ctx)
-		if err == nil || time.Now().After(deadline) || !sleep(ctx, 20*time.Millisecond) {
+		if err == nil || time.Now().After(deadline) || !clock.Sleep(ctx, 20*time.Millisecond) {
 			return err
 		}
 	}
@@ -62,7 +63,7 @@ func (s *sensor) watch(ctx context.Context) {
 	var hazards sync.WaitGroup
 	defer hazards.Wait()
 	prefix := fmt.Sprintf("lidar-%04x", rand.N(1<<16)) // not seeded: two runs may share an edge
-	for number := 1; number == 1 || sleep(ctx, s.HazardEvery); number++ {
+	for number := 1; number == 1 || clock.Sleep(ctx, s.HazardEvery); number++ {
 		fleet := s.fleet.located()
 		if len(fleet) == 0 {
 			continue
@@ -95,7 +96,7 @@ func (s *sensor) follow(ctx context.Context, hazard *sighting, origin geo.Positi
 	}
 	view.gone = true
 	_, clears := view.await(detect.Cancelled)
-	if sleep(ctx, s.HazardLife/2) && report(sure) && sleep(ctx, s.HazardLife/2) && clears && report(cancellation) {
+	if clock.Sleep(ctx, s.HazardLife/2) && report(sure) && clock.Sleep(ctx, s.HazardLife/2) && clears && report(cancellation) {
 		return
 	}
 	s.mu.Lock()
@@ -121,7 +122,7 @@ func (s *sensor) report(ctx context.Context, hazard *sighting, number int, at ge
 	s.alerts.reported(hazard.actionID, r, *hazard.Heading, hazard.onFoot)
 	s.drawing.hazard(r)
 	if s.Story != nil {
-		sleep(ctx, storyDelay)
+		clock.Sleep(ctx, storyDelay)
 		s.tell(hazard, r)
 	}
 	return true
@@ -197,13 +198,4 @@ func listOf(vehicles []string) string {
 		return fmt.Sprintf("vehicles %s and %d more", strings.Join(vehicles[:named], ", "), n-named)
 	}
 	return "vehicles " + strings.Join(vehicles, ", ")
-}
-
-// sleep reports whether d passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-	return ctx.Err() == nil
 }

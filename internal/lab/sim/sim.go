@@ -14,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/lab/plot"
 	onboard "github.com/tilecast/tilecast/internal/vehicle"
 	"github.com/tilecast/tilecast/pkg/geo"
@@ -190,7 +191,7 @@ func (r *run) drive(ctx context.Context, move movement, sensor *sensor) (reached
 	watched := make(chan struct{})
 	var began, shown time.Time
 	err = move(ctx, time.Duration(float64(stepInterval)*r.Speedup), func(elapsed time.Duration, places []place) error {
-		if !began.IsZero() && !sleep(ctx, time.Until(began.Add(time.Duration(float64(elapsed)/r.Speedup)))) {
+		if !began.IsZero() && !clock.Sleep(ctx, time.Until(began.Add(time.Duration(float64(elapsed)/r.Speedup)))) {
 			return ctx.Err()
 		}
 		if err := r.fleet.move(places); err != nil {

@@ -70,7 +70,7 @@ func (a *Adapter) Run(ctx context.Context, push func(metresPerSecond float64)) {
 	}
 	for {
 		report(math.NaN(), a.poll(ctx, report))
-		if !a.sleep(ctx, reopenAfter) {
+		if !clock.SleepOn(ctx, a.clock, reopenAfter) {
 			return
 		}
 	}
@@ -116,20 +116,10 @@ func (a *Adapter) poll(ctx context.Context, report func(float64, error)) error {
 			return err
 		}
 		report(speed, err)
-		if !a.sleep(ctx, pollEvery) {
+		if !clock.SleepOn(ctx, a.clock, pollEvery) {
 			return ctx.Err()
 		}
 	}
-}
-
-func (a *Adapter) sleep(ctx context.Context, d time.Duration) bool {
-	over := make(chan struct{})
-	defer a.clock.AfterFunc(d, func() { close(over) }).Stop()
-	select {
-	case <-over:
-	case <-ctx.Done():
-	}
-	return ctx.Err() == nil
 }
 
 // dialogue is an open line to the adapter, which takes one command at a time.

@@ -19,6 +19,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/service/certs"
 )
 
@@ -92,10 +93,8 @@ func (c *Client) Run(ctx context.Context) {
 			c.config.Log.Warn("no broker; trying again", "client", c.config.Name, "error", err)
 		}
 		last = err.Error()
-		select {
-		case <-ctx.Done():
+		if !clock.Sleep(ctx, pause) {
 			return
-		case <-time.After(pause):
 		}
 	}
 }

@@ -16,6 +16,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/wait"
 	"k8s.io/apimachinery/pkg/watch"
 
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/service/settings"
 )
 
@@ -63,7 +64,7 @@ func (c *Cluster) WatchConfigMap(ctx context.Context, name string, changed func(
 		}
 		return nil
 	}
-	for ; ctx.Err() == nil; pause(ctx, wait.Jitter(time.Second, 1)) {
+	for ; ctx.Err() == nil; clock.Sleep(ctx, wait.Jitter(time.Second, 1)) {
 		if err := follow(); err != nil {
 			trouble.note(ctx, err)
 		}

@@ -12,6 +12,8 @@ import (
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
+
+	"github.com/tilecast/tilecast/internal/host/clock"
 )
 
 const (
@@ -116,7 +118,7 @@ func (r *Recorder) run(alive, open context.Context, log *slog.Logger) {
 				log.Warn("Events dropped", "reason", "exiting", "count", 1+len(r.queue))
 				return
 			}
-			pause(open, time.Second)
+			clock.Sleep(open, time.Second)
 		}
 		if count := r.dropped.Swap(0); count > 0 {
 			log.Warn("Events dropped", "reason", "queue_full", "count", count)

@@ -41,7 +41,7 @@ func (c *Cluster) Elect(ctx context.Context, name, identity string, lead func(co
 	log := c.log.With("lease", name, "identity", identity)
 	trouble := outage{log: log, what: "reach the Lease"}
 	defer l.release()
-	for ; ctx.Err() == nil; pause(ctx, lookInterval) {
+	for ; ctx.Err() == nil; clock.Sleep(ctx, lookInterval) {
 		until, err := l.try(ctx)
 		trouble.note(ctx, err)
 		if until.IsZero() {
@@ -56,7 +56,7 @@ func (c *Cluster) Elect(ctx context.Context, name, identity string, lead func(co
 			lead(term)
 		}()
 		for wait := renewInterval; ; {
-			if pause(term, wait); term.Err() != nil {
+			if clock.Sleep(term, wait); term.Err() != nil {
 				break
 			}
 			until, err = l.try(term)

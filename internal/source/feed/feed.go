@@ -16,6 +16,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/service/web"
 	"github.com/tilecast/tilecast/internal/source/feed/hazard"
 	"github.com/tilecast/tilecast/internal/source/feed/reconcile"
@@ -70,13 +71,13 @@ func Run(ctx context.Context, cfg Config) error {
 		})
 	}
 	group.Go(func() error {
-		for f.sleep(ctx, heartbeatEvery) {
+		for clock.SleepOn(ctx, f.cfg.Clock, heartbeatEvery) {
 			f.heartbeat(ctx)
 		}
 		return nil
 	})
 	group.Go(func() error {
-		for wait := time.Duration(0); f.sleep(ctx, wait); {
+		for wait := time.Duration(0); clock.SleepOn(ctx, f.cfg.Clock, wait); {
 			err := f.poll(ctx)
 			if wait = f.pause(err); err != nil && ctx.Err() == nil {
 				f.cfg.Log.Warn("the edge is not in step with the feed", "error", err, "retryIn", wait.Round(time.Millisecond).String())
@@ -116,19 +117,6 @@ func newFollower(cfg Config) (*follower, error) {
 		return nil, fmt.Errorf("--url: %w", err)
 	}
 	return f, nil
-}
-
-// sleep reports whether the time has passed before ctx ended.
-func (f *follower) sleep(ctx context.Context, d time.Duration) bool {
-	if d > 0 {
-		due := make(chan struct{})
-		defer f.cfg.Clock.AfterFunc(d, func() { close(due) }).Stop()
-		select {
-		case <-due:
-		case <-ctx.Done():
-		}
-	}
-	return ctx.Err() == nil
 }
 
 // pause is the wait after a poll. After failed downloads it doubles, up to a quarter of the lease, unless the server asks for more.

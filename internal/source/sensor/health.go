@@ -13,6 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"golang.org/x/time/rate"
 
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/source/sensor/detect"
 	"github.com/tilecast/tilecast/internal/source/sensor/frame"
 )
@@ -200,7 +201,7 @@ func (h *health) err() error {
 
 // watch logs when the frames stop and when they come again.
 func (h *health) watch(ctx context.Context) {
-	for silent := false; sleep(ctx, time.Second); {
+	for silent := false; clock.Sleep(ctx, time.Second); {
 		switch now := h.silence() > 0; {
 		case now && !silent:
 			h.log.Warn("the sensor is silent; its warnings are neither renewed nor cancelled", "error", h.sensorErr())

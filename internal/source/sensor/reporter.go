@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/source/sensor/detect"
 	"github.com/tilecast/tilecast/pkg/client"
 )
@@ -44,12 +45,12 @@ func (r *reporter) start(ctx context.Context, running *sync.WaitGroup) error {
 	}
 	running.Go(func() { r.send(ctx) })
 	running.Go(func() {
-		for err != nil && sleep(ctx, time.Second) {
+		for err != nil && clock.Sleep(ctx, time.Second) {
 			err = r.inherit(ctx)
 		}
 	})
 	running.Go(func() {
-		for wait := time.Second; sleep(ctx, wait); wait = heartbeatEvery {
+		for wait := time.Second; clock.Sleep(ctx, wait); wait = heartbeatEvery {
 			beat := client.Heartbeat{Kind: "sensor", Every: heartbeatEvery}
 			if err := r.health.sensorErr(); err != nil {
 				beat.Fault = err.Error()
@@ -139,7 +140,7 @@ func (r *reporter) send(ctx context.Context) {
 
 // finish waits for the edge to take the last changes of a recording.
 func (r *reporter) finish(ctx context.Context) error {
-	for deadline := time.Now().Add(finishWithin); r.pending() > 0 && sleep(ctx, pollEvery/5); {
+	for deadline := time.Now().Add(finishWithin); r.pending() > 0 && clock.Sleep(ctx, pollEvery/5); {
 		if time.Now().After(deadline) {
 			return errors.Join(fmt.Errorf("the edge has not taken %d of the changes", r.pending()), r.health.edgeErr())
 		}
@@ -148,13 +149,4 @@ func (r *reporter) finish(ctx context.Context) error {
 		return nil
 	}
 	return r.health.undelivered()
-}
-
-// sleep reports whether d passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-	return ctx.Err() == nil
 }

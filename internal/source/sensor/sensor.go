@@ -15,6 +15,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/service/certs"
 	"github.com/tilecast/tilecast/internal/service/web"
 	"github.com/tilecast/tilecast/internal/source/sensor/detect"
@@ -333,10 +334,7 @@ func (p *pace) wait(ctx context.Context, at time.Time) bool {
 		}
 		p.due = p.due.Add(time.Duration(float64(min(max(at.Sub(p.last), 0), longestPause)) / p.speedup))
 		p.last = at
-		select {
-		case <-time.After(time.Until(p.due)):
-		case <-ctx.Done():
-		}
+		clock.Sleep(ctx, time.Until(p.due))
 	}
 	return ctx.Err() == nil
 }

@@ -14,6 +14,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/source/sensor/frame"
 )
 
@@ -148,10 +149,8 @@ func (s *Source) reconnect(ctx context.Context, session func() error) error {
 		if time.Since(began) > last {
 			wait = first
 		}
-		select {
-		case <-ctx.Done():
+		if !clock.Sleep(ctx, wait) {
 			return nil
-		case <-time.After(wait):
 		}
 	}
 }
