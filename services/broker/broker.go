@@ -24,6 +24,7 @@ import (
 
 	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/service/certs"
+	"github.com/tilecast/tilecast/internal/service/nonblock"
 	"github.com/tilecast/tilecast/internal/service/settings"
 	"github.com/tilecast/tilecast/internal/service/token"
 	"github.com/tilecast/tilecast/internal/service/web"
@@ -124,10 +125,10 @@ func Run(ctx context.Context, cfg Config) error {
 	if most := b.settings.Get().MaxConnections; b.sessions.Limit(most) < most {
 		b.log.Info("the limit on open files allows fewer connections than --max-connections", "connections", b.sessions.Limit(most))
 	}
-	go b.accept(conn.Paced(listener), secure, false)
+	go b.accept(conn.Paced(nonblock.Listener(listener)), secure, false)
 	if cfg.Local != nil {
 		defer cfg.Local.Close()
-		go b.accept(cfg.Local, nil, true)
+		go b.accept(nonblock.Listener(cfg.Local), nil, true)
 	}
 	b.log.Info("listening", "mqtt", listener.Addr().String())
 	err = web.Host(ctx, web.Config{Addr: cfg.HTTP, Metrics: cfg.Metrics, TLS: cfg.TLS, Log: b.log, Shared: cfg.Shared}, web.Service{

@@ -21,6 +21,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/tilecast/tilecast/internal/service/certs"
+	"github.com/tilecast/tilecast/internal/service/nonblock"
 )
 
 // OpenAPI describes the routes of all services.
@@ -110,10 +111,13 @@ func Listen(cfg Config, services int) (*Server, error) {
 
 func listen(addr string, secure *tls.Config) (net.Listener, error) {
 	listener, err := net.Listen("tcp", addr)
-	if err == nil && secure != nil {
+	if err != nil {
+		return nil, err
+	}
+	if listener = nonblock.Listener(listener); secure != nil { // for a connection that becomes a WebSocket
 		listener = tls.NewListener(listener, secure)
 	}
-	return listener, err
+	return listener, nil
 }
 
 // Logger returns log, or one that discards where log is nil.

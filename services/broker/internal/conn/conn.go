@@ -7,6 +7,7 @@
 package conn
 
 import (
+	"cmp"
 	"errors"
 	"net"
 	"sync"
@@ -16,6 +17,7 @@ import (
 	"github.com/mochi-mqtt/server/v2/packets"
 
 	"github.com/tilecast/tilecast/internal/host/clock"
+	"github.com/tilecast/tilecast/internal/service/nonblock"
 	"github.com/tilecast/tilecast/services/broker/internal/geocast"
 )
 
@@ -58,13 +60,13 @@ type Conn struct {
 	connect []byte
 	session session
 
+	// socket is the TCP connection under Conn. It is nil for any other kind.
+	socket *nonblock.Conn
+
 	mu sync.Mutex
-	// socket is the TCP descriptor, if hasSocket is set. Conn is closed only once
-	// closed is set, so until then it cannot come to mean another file. direct
-	// says that it takes MQTT as it is; TLS and WebSocket write from a goroutine.
-	socket            uintptr
-	hasSocket, direct bool
-	version           byte
+	// direct says that a write to Conn returns at once. Otherwise each needs a goroutine.
+	direct  bool
+	version byte
 	// holding keeps deliveries back until a SUBACK has gone ahead of them.
 	holding, draining, closed bool
 	maxPacket, maxUnsent      int
@@ -77,22 +79,7 @@ type Conn struct {
 
 // New takes up a socket, or TLS or a WebSocket on one.
 func (s *Server) New(socket net.Conn) *Conn {
-	c := &Conn{Conn: socket, server: s, maxUnsent: maxVehicleUnsent, session: session{done: make(chan struct{})}}
-	if tcp := tcpUnder(socket); tcp != nil {
-		if raw, err := tcp.SyscallConn(); err == nil {
-			c.hasSocket = raw.Control(func(fd uintptr) { c.socket = fd }) == nil
-			c.direct = c.hasSocket && socket == net.Conn(tcp)
-		}
-	}
-	return c
-}
-
-func tcpUnder(socket net.Conn) *net.TCPConn {
-	if outer, ok := socket.(interface{ NetConn() net.Conn }); ok {
-		return tcpUnder(outer.NetConn())
-	}
-	tcp, _ := socket.(*net.TCPConn)
-	return tcp
+	return &Conn{Conn: socket, socket: nonblock.Under(socket), server: s, maxUnsent: maxVehicleUnsent, session: session{done: make(chan struct{})}}
 }
 
 // Configure applies what a CONNECT asks for. A service gets larger buffers than a vehicle.
@@ -104,10 +91,16 @@ func (c *Conn) Configure(connect *packets.Packet, service bool) {
 	if most := int(connect.Properties.ReceiveMaximum); most > 0 {
 		c.window.size = min(most, defaultWindow)
 	}
-	if tcp := tcpUnder(c.Conn); service {
+	if service {
 		c.maxUnsent = maxServiceUnsent
-	} else if tcp != nil {
-		_ = tcp.SetWriteBuffer(vehicleSendBuffer)
+	}
+	if c.direct = c.socket != nil; !c.direct {
+		return
+	}
+	// The socket is given one chunk at a time, but a WebSocket saves them up to a whole packet.
+	c.socket.Enable(nonblock.Limits{Buffered: c.maxUnsent + writeChunk, Chunk: writeChunk, Stall: stallTimeout})
+	if !service {
+		_ = c.socket.SetWriteBuffer(vehicleSendBuffer)
 	}
 }
 
@@ -156,19 +149,23 @@ func (c *Conn) Release(packet []byte) {
 	c.send(w.buf)
 }
 
-// send writes what the socket takes of b, and leaves the rest to drain.
+// send writes the first chunk of b, unless earlier bytes wait, and leaves the rest to drain.
 func (c *Conn) send(b []byte) {
 	if c.closed {
 		return
 	}
-	if !c.draining && c.direct && len(b) > 0 {
-		b = b[writeNow(c.socket, b):] // a fault is left for the blocking write to meet
+	lagging := false
+	if n := min(len(b), writeChunk); n > 0 && c.direct && !c.draining {
+		if _, err := c.Conn.Write(b[:n]); err == nil { // or drain meets the fault again
+			b = b[n:]
+		}
+		lagging = !c.socket.Flushed()
 	}
 	c.unsent = append(c.unsent, b...)
 	switch {
 	case len(c.unsent) > c.maxUnsent:
 		c.disconnect("slow_backlog", packets.ErrQuotaExceeded)
-	case !c.draining && (len(c.unsent) > 0 || c.canSend()):
+	case !c.draining && (lagging || len(c.unsent) > 0 || c.canSend()):
 		c.draining = true
 		go c.drain()
 	}
@@ -176,40 +173,59 @@ func (c *Conn) send(b []byte) {
 
 // drain writes, waiting as it must, until nothing is left.
 func (c *Conn) drain() {
+	err := c.writeAndWait(nil)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for {
-		if len(c.unsent) < writeChunk {
-			if more := c.encode(c.unsent, writeChunk, c.server.Clock.Now()); !c.closed { // or it holds a DISCONNECT now
-				c.unsent = more
-			}
-		}
-		if len(c.unsent) == 0 {
-			c.unsent = c.encodeObjects(c.unsent)
-		}
-		if len(c.unsent) == 0 {
+	for err == nil {
+		chunk := c.nextChunk()
+		if len(chunk) == 0 {
 			break
 		}
-		n := min(len(c.unsent), writeChunk)
-		chunk := c.unsent[:n:n]
-		c.unsent = c.unsent[n:]
 		c.mu.Unlock()
-		_ = c.SetWriteDeadline(time.Now().Add(stallTimeout))
-		_, err := c.Conn.Write(chunk)
-		_ = c.SetWriteDeadline(time.Time{})
+		err = c.writeAndWait(chunk)
 		c.mu.Lock()
-		if err != nil {
-			if isTimeout(err) {
-				c.disconnect("slow_reader", packets.ErrQuotaExceeded)
-			}
-			c.closed, c.queue, c.objects = true, nil, nil
-			break
-		}
+	}
+	if isTimeout(err) {
+		c.disconnect("slow_reader", packets.ErrQuotaExceeded)
+	} else if errors.Is(err, nonblock.ErrFull) {
+		c.disconnect("slow_backlog", packets.ErrQuotaExceeded)
+	}
+	if err != nil {
+		c.closed, c.queue, c.objects = true, nil, nil
 	}
 	c.unsent, c.draining = nil, false
 	if c.closed {
 		go c.Conn.Close()
 	}
+}
+
+// nextChunk takes the bytes that wait, then the queued warnings, and perceived objects last.
+func (c *Conn) nextChunk() []byte {
+	if len(c.unsent) < writeChunk {
+		if more := c.encode(c.unsent, writeChunk, c.server.Clock.Now()); !c.closed { // or it holds a DISCONNECT now
+			c.unsent = more
+		}
+	}
+	if len(c.unsent) == 0 {
+		c.unsent = c.encodeObjects(c.unsent)
+	}
+	n := min(len(c.unsent), writeChunk)
+	chunk := c.unsent[:n:n]
+	c.unsent = c.unsent[n:]
+	return chunk
+}
+
+// writeAndWait returns when the kernel has the chunk and all before it.
+func (c *Conn) writeAndWait(chunk []byte) (err error) {
+	if len(chunk) > 0 {
+		_ = c.SetWriteDeadline(time.Now().Add(stallTimeout))
+		_, err = c.Conn.Write(chunk)
+		_ = c.SetWriteDeadline(time.Time{})
+	}
+	if c.socket != nil {
+		return cmp.Or(c.socket.Flush(), err)
+	}
+	return err
 }
 
 // Disconnect ends the connection for a counted reason, which an MQTT 5 client is told.

@@ -79,7 +79,7 @@ func (c *Conn) encodeObjects(b []byte) []byte {
 		}
 		return stale
 	})
-	if c.holding || c.canSend() || c.hasSocket && kernelHasUnsent(c.socket) {
+	if c.holding || c.canSend() || c.socket != nil && c.socket.Congested() {
 		c.retryObjects(o)
 		return b
 	}

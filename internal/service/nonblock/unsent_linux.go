@@ -1,4 +1,4 @@
-package conn
+package nonblock
 
 import "golang.org/x/sys/unix"
 

@@ -1,6 +1,6 @@
 //go:build !unix
 
-package conn
+package nonblock
 
 // writeNow takes nothing where sockets have no non-blocking write, which leaves
 // every write to a goroutine.
