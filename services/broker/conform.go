@@ -65,13 +65,18 @@ func isLasting(cl *mqtt.Client) bool {
 func (b *broker) establish(server *mqtt.Server, c *client) (err error) {
 	defer func() {
 		err = malformed(recover(), err)
-		b.detach(c)
-		if cl, ok := server.Clients.Get(c.ID()); ok && clientOf(cl) == c && !isLasting(cl) {
-			server.UnsubscribeClient(cl)
-			server.Clients.Delete(cl.ID)
-		}
+		b.leave(c)
 	}()
 	return server.EstablishConnection("mqtt", c)
+}
+
+// leave ends a connection's subscriptions, and its session unless that lasts.
+func (b *broker) leave(c *client) {
+	b.detach(c)
+	if cl, ok := b.forVehicles.Clients.Get(c.ID()); ok && clientOf(cl) == c && !isLasting(cl) {
+		b.forVehicles.UnsubscribeClient(cl)
+		b.forVehicles.Clients.Delete(cl.ID)
+	}
 }
 
 // malformed turns a panic of mochi's decoder into an error. Without a panic it returns err.

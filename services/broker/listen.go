@@ -75,8 +75,8 @@ func (b *broker) serve(socket net.Conn, local bool) {
 		b.metrics.refuse(why)
 		b.log.Debug("connection refused", "reason", why, "address", socket.RemoteAddr().String())
 		b.end(c, nil)
-	case isCleanSession(connect, c.login):
-		b.beginCleanSession(c, connect)
+	case isVehicleSession(connect, c.login):
+		b.beginVehicleSession(c, connect)
 	case c.login.readsAll():
 		b.end(c, b.establish(b.forServices, c))
 	default:
