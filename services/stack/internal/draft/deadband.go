@@ -27,7 +27,7 @@ func (d *Draft) Repeats(e *pb.Event, band float64) bool {
 
 // Unmoved reports whether the draft's position, heading and lines are an event's, within the band.
 func (d *Draft) Unmoved(e *pb.Event, band float64) bool {
-	b, mine, theirs := deadBand(band), location(d.Request), location(e.GetRequest())
+	b, mine, theirs := deadBand(band), unpack(location(d.Request)), unpack(location(e.GetRequest()))
 	paths := func(x, y *pb.Path) bool { return b.lines(positions(x.GetPoints()...), positions(y.GetPoints()...)) }
 	return b.lines(positions(d.Request.GetManagementContainer().GetEventPosition()), positions(e.GetRequest().GetManagementContainer().GetEventPosition())) &&
 		b.numbers(mine.EventPositionHeading, theirs.EventPositionHeading, headingBand, 3600) &&

@@ -171,10 +171,11 @@ func (d *Draft) setApproaches(m *its.DENM) error {
 	return fitTraces(m, exact, lines)
 }
 
-// Stored returns the request as its event keeps it. The road's traces are left
-// out, since the DENM has them: see RoadOf.
+// Stored returns the request as its event keeps it, after which the draft has no
+// more Parts. The road's traces are left out, since the DENM has them: see RoadOf.
 func (d *Draft) Stored() *pb.Request {
 	d.Request.ManagementContainer.ActionId, d.Request.Road = nil, nil
+	Pack(d.Request)
 	if d.Road != nil {
 		d.Request.Road = &pb.Road{RoadType: d.Road.RoadType, RelevanceTrafficDirection: d.Road.RelevanceTrafficDirection}
 	}

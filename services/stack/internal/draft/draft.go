@@ -62,7 +62,7 @@ func New(r *pb.Request, now time.Time, over10km float64) (*Draft, error) {
 	d := &Draft{Road: r.GetRoad(), Request: &pb.Request{
 		Id: r.GetId(), Sensor: r.GetSensor(), DenmRepetition: r.GetDenmRepetition(),
 		ManagementContainer: management, SituationContainer: situation,
-		LocationContainer: r.GetLocationContainer(), AlacarteContainer: r.GetAlacarteContainer(),
+		LocationContainer: unpack(r.GetLocationContainer()), AlacarteContainer: r.GetAlacarteContainer(),
 		StartsAt: r.GetStartsAt(), EndsAt: r.GetEndsAt(), Lease: r.GetLease(), Note: r.GetNote(),
 	}}
 	if err := d.checkRanges(); err != nil {

@@ -33,6 +33,7 @@ import (
 	"github.com/tilecast/tilecast/pkg/its"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 	pb "github.com/tilecast/tilecast/proto"
+	"github.com/tilecast/tilecast/services/stack/internal/draft"
 )
 
 // Time is a moment by two clocks.
@@ -156,7 +157,7 @@ type Machine struct {
 	edges map[uint32]bool
 }
 
-// New takes up what a store holds.
+// New takes up what a store holds. The machine owns its events from then on.
 func New(config Config, state State, now Time) (*Machine, error) {
 	m := &Machine{
 		config: config, term: state.Term, previousTerm: state.PreviousTerm, began: now.Steady,
@@ -165,6 +166,7 @@ func New(config Config, state State, now Time) (*Machine, error) {
 	}
 	m.begin(now)
 	for _, record := range state.Events {
+		draft.Pack(record.GetRequest())
 		e, denm, err := m.load(record)
 		if err != nil && m.term != 0 { // unlike a file, a stream cannot be restored or moved away
 			m.drop("damaged_in_store", fmt.Errorf("event %s: %w", KeyOf(record), err))
