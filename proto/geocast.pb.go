@@ -692,7 +692,10 @@ type Payloads struct {
 	// For "json/denm/<tile>": the DENM as JER.
 	Json []byte `protobuf:"bytes,3,opt,name=json,proto3" json:"json,omitempty"`
 	// For "geojson/denm/<tile>": a GeoJSON Feature in plain units.
-	Geojson       []byte `protobuf:"bytes,4,opt,name=geojson,proto3" json:"geojson,omitempty"`
+	Geojson []byte `protobuf:"bytes,4,opt,name=geojson,proto3" json:"geojson,omitempty"`
+	// json and geojson say only what uper says. A broker then keeps neither, which
+	// would be most of a warning's memory, and makes them when a subscriber wants them.
+	JsonFromUper  bool `protobuf:"varint,5,opt,name=json_from_uper,json=jsonFromUper,proto3" json:"json_from_uper,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -753,6 +756,13 @@ func (x *Payloads) GetGeojson() []byte {
 		return x.Geojson
 	}
 	return nil
+}
+
+func (x *Payloads) GetJsonFromUper() bool {
+	if x != nil {
+		return x.JsonFromUper
+	}
+	return false
 }
 
 // Place is an area, or else tiles.
@@ -1014,12 +1024,13 @@ const file_geocast_proto_rawDesc = "" +
 	"\x11PerceptionSegment\x12$\n" +
 	"\rgeonetworking\x18\x01 \x01(\fR\rgeonetworking\x12\x12\n" +
 	"\x04json\x18\x02 \x01(\fR\x04json\x12\x12\n" +
-	"\x04uper\x18\x03 \x01(\fR\x04uper\"r\n" +
+	"\x04uper\x18\x03 \x01(\fR\x04uper\"\x98\x01\n" +
 	"\bPayloads\x12$\n" +
 	"\rgeonetworking\x18\x01 \x01(\fR\rgeonetworking\x12\x12\n" +
 	"\x04uper\x18\x02 \x01(\fR\x04uper\x12\x12\n" +
 	"\x04json\x18\x03 \x01(\fR\x04json\x12\x18\n" +
-	"\ageojson\x18\x04 \x01(\fR\ageojson\"A\n" +
+	"\ageojson\x18\x04 \x01(\fR\ageojson\x12$\n" +
+	"\x0ejson_from_uper\x18\x05 \x01(\bR\fjsonFromUper\"A\n" +
 	"\x05Place\x12\"\n" +
 	"\x04area\x18\x01 \x01(\v2\x0e.tilecast.AreaR\x04area\x12\x14\n" +
 	"\x05tiles\x18\x02 \x03(\tR\x05tiles\"\xc4\x02\n" +

@@ -32,7 +32,9 @@ type MeshHello struct {
 	// How far its stream to each other member has got.
 	Sent map[string]*MeshPosition `protobuf:"bytes,3,rep,name=sent,proto3" json:"sent,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// The streams to it that have a gap: by sender, the epoch.
-	Broken        map[string]uint64 `protobuf:"bytes,4,rep,name=broken,proto3" json:"broken,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	Broken map[string]uint64 `protobuf:"bytes,4,rep,name=broken,proto3" json:"broken,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	// Which items it can read. From 1, a broker needs no JSON payloads in a Geocast with json_from_uper.
+	Version       uint32 `protobuf:"varint,5,opt,name=version,proto3" json:"version,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -93,6 +95,13 @@ func (x *MeshHello) GetBroken() map[string]uint64 {
 		return x.Broken
 	}
 	return nil
+}
+
+func (x *MeshHello) GetVersion() uint32 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
 }
 
 // MeshPosition is a place in a stream. An epoch begins with all that is live.
@@ -318,12 +327,13 @@ var File_mesh_proto protoreflect.FileDescriptor
 const file_mesh_proto_rawDesc = "" +
 	"\n" +
 	"\n" +
-	"mesh.proto\x12\btilecast\"\xb3\x02\n" +
+	"mesh.proto\x12\btilecast\"\xcd\x02\n" +
 	"\tMeshHello\x12\x16\n" +
 	"\x06member\x18\x01 \x01(\tR\x06member\x12\x16\n" +
 	"\x06region\x18\x02 \x03(\tR\x06region\x121\n" +
 	"\x04sent\x18\x03 \x03(\v2\x1d.tilecast.MeshHello.SentEntryR\x04sent\x127\n" +
-	"\x06broken\x18\x04 \x03(\v2\x1f.tilecast.MeshHello.BrokenEntryR\x06broken\x1aO\n" +
+	"\x06broken\x18\x04 \x03(\v2\x1f.tilecast.MeshHello.BrokenEntryR\x06broken\x12\x18\n" +
+	"\aversion\x18\x05 \x01(\rR\aversion\x1aO\n" +
 	"\tSentEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
 	"\x05value\x18\x02 \x01(\v2\x16.tilecast.MeshPositionR\x05value:\x028\x01\x1a9\n" +

@@ -67,9 +67,14 @@ func (h *hooks) OnConnect(cl *mqtt.Client, pk packets.Packet) error {
 // comes as live warnings, not as a backlog that may be stale.
 func (h *hooks) OnSessionEstablished(cl *mqtt.Client, _ packets.Packet) {
 	c := clientOf(cl)
-	h.apply(func(r *geocast.Replica, now geocast.Time) geocast.Output { return r.Resume(&c.subscriber, c.kept, now) })
+	if len(c.kept) == 0 {
+		return
+	}
+	c.Hold()
+	out := h.apply(func(r *geocast.Replica, now geocast.Time) geocast.Output { return r.Resume(&c.subscriber, c.kept, now) })
+	makeJSON(out.Deliveries)
 	c.kept = nil
-	c.Flush()
+	c.Release(nil)
 }
 
 func (h *hooks) OnDisconnect(cl *mqtt.Client, _ error, _ bool) { h.detach(clientOf(cl)) }
@@ -157,9 +162,11 @@ func (h *hooks) OnSubscribed(cl *mqtt.Client, pk packets.Packet, codes []byte) {
 		if codes[i] >= packets.ErrUnspecifiedError.Code {
 			continue
 		}
-		if why := h.subscribe(c, s); why != "" && why != geocast.NoTile {
+		out := h.subscribe(c, s)
+		if why := out.Refusal; why != "" && why != geocast.NoTile {
 			codes[i] = h.refuseFilter(c, why)
 		}
+		makeJSON(out.Deliveries)
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tilecast/tilecast/internal/service/mesh"
+	"github.com/tilecast/tilecast/internal/service/payload"
 	"github.com/tilecast/tilecast/internal/wire/topic"
 	pb "github.com/tilecast/tilecast/proto"
 	"github.com/tilecast/tilecast/services/broker/internal/geocast"
@@ -20,6 +21,9 @@ import (
 
 // How often a replica checks its NATS server and the stacks' store, and how long it waits for each.
 const probeInterval, probeTimeout = 500 * time.Millisecond, time.Second
+
+// makesJSON is the mesh version from which a broker makes JSON payloads by itself.
+const makesJSON = 1
 
 // replicas is a broker's tie to the others of its edge. Nil is a broker alone.
 //
@@ -59,7 +63,7 @@ func (b *broker) joinReplicas(cfg Config) error {
 	}
 	if err == nil {
 		r.mesh, err = mesh.Join(conn, mesh.Config{
-			Subject: prefix + ".brokers", Log: b.log, Live: r.snapshot, Receive: r.onGeocast, Heard: r.onHello, Split: true,
+			Subject: prefix + ".brokers", Log: b.log, Version: makesJSON, Live: r.snapshot, Receive: r.onGeocast, Heard: r.onHello, Split: true,
 			Dropped: func(why string) { b.metrics.drop(geocast.Reason(why)) },
 		})
 	}
@@ -126,11 +130,14 @@ func (r *replicas) probeStore(ctx context.Context, js jetstream.JetStream) {
 	r.note(func(rules *geocast.Replica, now geocast.Time) { rules.StoreAnswered(found, now) })
 }
 
-func (r *replicas) snapshot() []mesh.Item {
+func (r *replicas) snapshot(version uint32) []mesh.Item {
 	var geocasts []*pb.Geocast
 	r.note(func(rules *geocast.Replica, now geocast.Time) { geocasts = rules.Snapshot(now) })
 	items := make([]mesh.Item, len(geocasts))
 	for i, g := range geocasts {
+		if version < makesJSON {
+			restoreJSON(g)
+		}
 		items[i].Body, _ = proto.Marshal(g)
 	}
 	return items
@@ -143,9 +150,21 @@ func (r *replicas) shareGeocast(wire []byte) {
 }
 
 func (r *replicas) onGeocast(wire []byte) {
-	if _, out := r.broker.takeGeocast(wire, (*geocast.Replica).FromReplica); out.Refusal == "" {
-		r.broker.publishHere(topic.Geocast, wire) // for those who watch the topic
+	_, out := r.broker.takeGeocast(wire, (*geocast.Replica).FromReplica)
+	if watchers := r.broker.forServices.Topics.Subscribers(topic.Geocast); out.Refusal != "" || len(watchers.Subscriptions)+len(watchers.Shared) == 0 {
+		return
 	}
+	// Those who watch the topic get a snapshot's geocasts as the stack sent them.
+	if g := new(pb.Geocast); proto.Unmarshal(wire, g) == nil && restoreJSON(g) {
+		wire, _ = proto.Marshal(g)
+	}
+	r.broker.publishHere(topic.Geocast, wire)
+}
+
+// restoreJSON reports whether g was without its JSON payloads, and has them now.
+func restoreJSON(g *pb.Geocast) bool {
+	p := g.GetPayloads()
+	return p.GetJsonFromUper() && p.GetJson() == nil && payload.AddJSON(g) == nil
 }
 
 func sharedForm(pk *packets.Packet) *pb.SharedPublish {

@@ -8,6 +8,7 @@ import (
 	"github.com/mochi-mqtt/server/v2/packets"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/tilecast/tilecast/internal/service/payload"
 	"github.com/tilecast/tilecast/internal/wire/topic"
 	pb "github.com/tilecast/tilecast/proto"
 	"github.com/tilecast/tilecast/services/broker/internal/geocast"
@@ -40,15 +41,15 @@ func (b *broker) route(from *client, pk *packets.Packet) error {
 }
 
 // publishHere sends a message of the broker's own to this replica's subscribers.
-func (b *broker) publishHere(name string, payload []byte) {
-	if err := b.forServices.Publish(name, payload, false, 0); err != nil {
+func (b *broker) publishHere(name string, body []byte) {
+	if err := b.forServices.Publish(name, body, false, 0); err != nil {
 		b.metrics.drop("invalid_topic")
 	}
 }
 
-func (b *broker) publishEverywhere(name string, payload []byte) {
-	b.replicas.share(&pb.SharedPublish{Topic: name, Payload: payload})
-	b.publishHere(name, payload)
+func (b *broker) publishEverywhere(name string, body []byte) {
+	b.replicas.share(&pb.SharedPublish{Topic: name, Payload: body})
+	b.publishHere(name, body)
 }
 
 // onGeocast takes what a stack has published, and answers it.
@@ -68,6 +69,7 @@ func (b *broker) takeGeocast(wire []byte, from func(*geocast.Replica, *pb.Geocas
 	g := new(pb.Geocast)
 	out := geocast.Output{Refusal: geocast.InvalidGeocast, Err: proto.Unmarshal(wire, g)}
 	if out.Err == nil {
+		payload.DropJSON(g)
 		out = b.apply(func(r *geocast.Replica, now geocast.Time) geocast.Output { return from(r, g, now) })
 	}
 	if b.refused(out, "key", g.GetKey(), "event", g.GetId()) || g.GetKey() == "" {

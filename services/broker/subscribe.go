@@ -26,28 +26,38 @@ func (b *broker) subscribeVehicle(c *client, packetID uint16, filters packets.Su
 		time.Sleep(wait)
 		start := time.Now()
 		codes[i], wait = min(s.Qos, 1), 0
-		if why := b.subscribe(c, s); why != "" {
-			codes[i] = b.refuseFilter(c, why)
+		out := b.subscribe(c, s)
+		if out.Refusal != "" {
+			codes[i] = b.refuseFilter(c, out.Refusal)
 		}
 		if cost := time.Since(start); cost > costlySubscribe && geocast.IsWide(s.Filter) {
 			wait = 4 * cost
 		}
+		makeJSON(out.Deliveries)
 	}
 	c.Release(c.ack(packets.Suback, packetID, codes))
 	time.Sleep(wait)
 }
 
 // subscribe adds a filter and queues the live warnings that it brings, or says why not.
-func (b *broker) subscribe(c *client, s packets.Subscription) geocast.Reason {
+func (b *broker) subscribe(c *client, s packets.Subscription) geocast.Output {
 	if !b.mayPerceive(c.login) && geocast.NamesObjects(s.Filter) {
-		return tokenRequired
+		return geocast.Output{Refusal: tokenRequired}
 	}
 	f := geocast.Filter{
 		Name:       strings.Clone(s.Filter), // mochi's string would keep the whole packet
 		Identifier: s.Identifier, QoS: min(s.Qos, 1),
 		NoLocal: s.NoLocal, RetainAsPublished: s.RetainAsPublished, RetainHandling: s.RetainHandling,
 	}
-	return b.apply(func(r *geocast.Replica, now geocast.Time) geocast.Output { return r.Subscribe(&c.subscriber, f, now) }).Refusal
+	return b.apply(func(r *geocast.Replica, now geocast.Time) geocast.Output { return r.Subscribe(&c.subscriber, f, now) })
+}
+
+// makeJSON makes the JSON of the live warnings that are queued for a held client.
+// Otherwise their writer would, under a lock that the next warning needs.
+func makeJSON(deliveries []geocast.Delivery) {
+	for i := range deliveries {
+		deliveries[i].Payload()
+	}
 }
 
 // refuseFilter counts a refusal, and returns a code for it that the client's version of MQTT knows.

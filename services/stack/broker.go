@@ -12,11 +12,11 @@ import (
 
 	"github.com/tilecast/tilecast/internal/host/clock"
 	"github.com/tilecast/tilecast/internal/service/bus"
+	"github.com/tilecast/tilecast/internal/service/payload"
 	"github.com/tilecast/tilecast/internal/station/gndata"
 	"github.com/tilecast/tilecast/internal/wire/topic"
 	pb "github.com/tilecast/tilecast/proto"
 	"github.com/tilecast/tilecast/services/stack/internal/events"
-	"github.com/tilecast/tilecast/services/stack/internal/payload"
 )
 
 // publisher is how geocasts reach the broker on one connection. It is called

@@ -86,7 +86,7 @@ func (l *leader) federate() (leave func(), err error) {
 	return func() { member.Leave(); conn.Close() }, nil
 }
 
-func (l *leader) liveForNeighbours() []mesh.Item {
+func (l *leader) liveForNeighbours(uint32) []mesh.Item {
 	var live []events.Revision
 	l.step(func(now events.Time) { live = l.machine.Shareable(now) })
 	items := make([]mesh.Item, len(live))

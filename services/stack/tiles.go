@@ -8,12 +8,12 @@ import (
 	"time"
 
 	"github.com/tilecast/tilecast/internal/service/bus"
+	"github.com/tilecast/tilecast/internal/service/payload"
 	"github.com/tilecast/tilecast/internal/wire/place"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 	pb "github.com/tilecast/tilecast/proto"
 	"github.com/tilecast/tilecast/services/stack/internal/draft"
 	"github.com/tilecast/tilecast/services/stack/internal/events"
-	"github.com/tilecast/tilecast/services/stack/internal/payload"
 )
 
 // tileBatch is how many tiles of one warning are published before another warning gets its turn.

@@ -45,9 +45,11 @@ type Config struct {
 	Subject string
 	// Region is where the member wants items for. Empty means everywhere.
 	Region []quadkey.Tile
-	// Live returns the items that a member who has none must get. It must
-	// already hold an item when Send is called with it.
-	Live func() []Item
+	// Version tells the others which items this member can read.
+	Version uint32
+	// Live returns the items that a member of that version who has none must get.
+	// It must already hold an item when Send is called with it.
+	Live func(version uint32) []Item
 	// Receive is called with others' items, one at a time.
 	Receive func(body []byte)
 	// Heard, where set, is called with each hello of another member, and whether all that it has sent is here.
@@ -216,7 +218,7 @@ func (m *Member) run() {
 func (m *Member) hello() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	hello := &pb.MeshHello{Member: m.name, Sent: map[string]*pb.MeshPosition{}, Broken: map[string]uint64{}}
+	hello := &pb.MeshHello{Member: m.name, Version: m.Version, Sent: map[string]*pb.MeshPosition{}, Broken: map[string]uint64{}}
 	for _, tile := range m.Region {
 		hello.Region = append(hello.Region, tile.String())
 	}
@@ -273,7 +275,7 @@ func (m *Member) onHello(body []byte) {
 	}
 	// Live is called without the lock, since its owner may be in Send. From here
 	// on Send reaches the peer, so no item falls between the two.
-	for _, item := range m.Live() {
+	for _, item := range m.Live(hello.GetVersion()) {
 		m.mu.Lock()
 		m.sendTo(name, p, item)
 		m.mu.Unlock()

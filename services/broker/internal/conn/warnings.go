@@ -122,6 +122,10 @@ func (c *Conn) encode(b []byte, most int, now time.Time) []byte {
 			continue
 		}
 		p := publish{Delivery: d, payload: d.Payload()}
+		if p.payload == nil {
+			c.server.Dropped(geocast.InvalidGeocast)
+			continue
+		}
 		if d.QoS > 0 {
 			p.id, p.duplicate = c.window.add(d.Form())
 		}

@@ -48,8 +48,9 @@ func (d *Delivery) Topic() (string, quadkey.Tile) {
 	return prefixNames[d.prefix], d.tile
 }
 
-// Payload returns the form of the message that the topic carries.
-func (d *Delivery) Payload() []byte { return d.Message.payloads[d.prefix] }
+// Payload returns the form of the message that the topic carries, or nil if
+// that cannot be made. The first call for a JSON form makes it.
+func (d *Delivery) Payload() []byte { return d.Message.payload(d.prefix) }
 
 // Identifiers returns the subscription identifiers of the filters that match.
 func (d *Delivery) Identifiers() []int {

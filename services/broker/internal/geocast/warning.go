@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
+	"github.com/tilecast/tilecast/internal/service/payload"
 	"github.com/tilecast/tilecast/internal/wire/place"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/quadkey"
@@ -32,7 +34,9 @@ type Message struct {
 
 	// segments is the forms of each CPM of a frame.
 	segments []segment
+	// A payload is nil where the message lacks that form, and may be empty where segments or json has it.
 	payloads [prefixes][]byte
+	json     *jsonForms
 	// sent is where this revision went, and replayed where a new subscription brings it.
 	sent, replayed footprint
 	// home is the tile whose topic a '#' gets, if it can.
@@ -50,6 +54,26 @@ func (m *Message) topicTile(t quadkey.Tile) quadkey.Tile {
 		return m.home
 	}
 	return m.sent.within(t, m.home.Z)
+}
+
+// jsonForms makes each JSON payload of a warning when it is first wanted.
+type jsonForms struct {
+	geocast              *pb.Geocast
+	jerOnce, featureOnce sync.Once
+	jer, feature         []byte
+}
+
+// payload returns nil for a DENM that cannot be read, which no stack sends.
+func (m *Message) payload(p prefix) []byte {
+	switch f := m.json; {
+	case f != nil && p == prefixJSON:
+		f.jerOnce.Do(func() { f.jer, _ = payload.JER(m.payloads[prefixUPER]) })
+		return f.jer
+	case f != nil && p == prefixGeoJSON:
+		f.featureOnce.Do(func() { f.feature, _ = payload.GeoJSON(f.geocast) })
+		return f.feature
+	}
+	return m.payloads[p]
 }
 
 // warning is one revision of a geocast, or a retained plain publish.
@@ -100,6 +124,9 @@ func newWarning(g *pb.Geocast, zoom int, now Time) (*warning, error) {
 		},
 		key: g.GetKey(), geocast: g, stored: g.GetStored(),
 		forgetAt: steadyAt(time.UnixMilli(max(g.GetExpiry(), g.GetKeepUntil())), now),
+	}
+	if p.GetJsonFromUper() {
+		w.payloads[prefixJSON], w.payloads[prefixGeoJSON], w.json = []byte{}, []byte{}, &jsonForms{geocast: g}
 	}
 	for i, former := range g.GetFormer() {
 		region, err := place.Region(former)

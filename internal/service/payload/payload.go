@@ -23,20 +23,39 @@ func JER(uper []byte) ([]byte, error) {
 	return m.AppendJER(nil)
 }
 
-// AddJSON gives a geocast its JSON payloads, if it has a DENM.
+// GeoJSON returns a geocast's DENM as a Feature.
+func GeoJSON(g *pb.Geocast) ([]byte, error) {
+	m, err := its.DecodeDENM(g.GetPayloads().GetUper())
+	if err != nil {
+		return nil, err
+	}
+	return json.Marshal(newFeature(m, g))
+}
+
+// AddJSON gives a geocast its JSON payloads, if it has a DENM. It does not change the Payloads that g had.
 func AddJSON(g *pb.Geocast) error {
 	if g.GetPayloads() == nil {
 		return nil
 	}
-	m, err := its.DecodeDENM(g.GetPayloads().GetUper())
+	p := &pb.Payloads{Geonetworking: g.GetPayloads().GetGeonetworking(), Uper: g.GetPayloads().GetUper(), JsonFromUper: true}
+	m, err := its.DecodeDENM(p.GetUper())
 	if err != nil {
 		return err
 	}
-	if g.Payloads.Json, err = m.AppendJER(make([]byte, 0, 1024)); err != nil {
+	if p.Json, err = m.AppendJER(make([]byte, 0, 1024)); err != nil {
 		return err
 	}
-	g.Payloads.Geojson, err = json.Marshal(newFeature(m, g))
+	if p.Geojson, err = json.Marshal(newFeature(m, g)); err == nil {
+		g.Payloads = p
+	}
 	return err
+}
+
+// DropJSON takes from a geocast the payloads that JER and GeoJSON can make again.
+func DropJSON(g *pb.Geocast) {
+	if p := g.GetPayloads(); p.GetJsonFromUper() {
+		p.Json, p.Geojson = nil, nil
+	}
 }
 
 type feature struct {
