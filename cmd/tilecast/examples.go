@@ -1,7 +1,9 @@
 package main
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 
 	"github.com/tilecast/tilecast/examples"
@@ -16,7 +18,9 @@ type examplesCommand struct {
 }
 
 func (c *examplesCommand) Run() error {
-	if err := os.CopyFS(c.Folder, examples.Files); err != nil {
+	if err := os.CopyFS(c.Folder, examples.Files); errors.Is(err, fs.ErrExist) {
+		return fmt.Errorf("%w, and is not overwritten: for a fresh copy, run `tilecast examples NEW_FOLDER`", err)
+	} else if err != nil {
 		return err
 	}
 	fmt.Println("The sample files are in", c.Folder)
