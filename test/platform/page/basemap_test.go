@@ -4,8 +4,14 @@ package page
 
 import (
 	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"path/filepath"
 	"testing"
+
+	"github.com/chromedp/chromedp"
 
 	"github.com/tilecast/tilecast/test/rig"
 	"github.com/tilecast/tilecast/test/testenv"
@@ -30,6 +36,21 @@ func TestThePagesDrawTheRoadsWithNoInternet(t *testing.T) {
 
 	driver := open(t, e.Site, "/drive?at=44.4941,11.3440&heading=90&speed=0", 400, 800)
 	driver.until(hasColour("#radar", 0x46, 0x58, 0x7a))
+}
+
+// A binary from `go install` lacks the libraries, and without internet the browser cannot get them.
+func TestThePagesNameAMissingLibrary(t *testing.T) {
+	routes := http.NewServeMux()
+	routes.Handle("/", httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: string(startEdge(t).Site)}))
+	routes.HandleFunc("/static/lib/", func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) })
+	server := httptest.NewServer(routes)
+	t.Cleanup(server.Close)
+
+	b := open(t, rig.Site(server.Listener.Addr().String()), "/", 1280, 800)
+	b.sees("#banner", "The map needs Leaflet")
+	b.sees("#hazard-note", "Hazards cannot be shown")
+	b.do(chromedp.Navigate(server.URL + "/drive"))
+	b.sees("#detail", "This page needs MQTT.js")
 }
 
 func TestTheDemoShowsWhoIsAlerted(t *testing.T) {

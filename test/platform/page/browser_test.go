@@ -9,7 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strings"
+	"regexp"
 	"testing"
 	"time"
 
@@ -35,6 +35,9 @@ func startEdge(t testing.TB, args ...string) *rig.Edge {
 	embedLibraries(t)
 	return rig.StartEdge(t, append([]string{"--basemap="}, args...)...)
 }
+
+// onPurpose matches what the console says when a test refuses a request, stops the edge or withholds a library.
+var onPurpose = regexp.MustCompile(`Failed to load resource|WebSocket|(Leaflet|MQTT\.js) could not be loaded`)
 
 // tab is a page in a browser of its own. An exception or a breach of the page's policy fails the test.
 type tab struct {
@@ -72,9 +75,7 @@ func open(t testing.TB, site rig.Site, path string, width, height int64) *tab {
 			if err != nil {
 				return
 			}
-			// The tests refuse requests and stop the edge on purpose.
-			text := fmt.Sprint(m.Type, " ", m.Text)
-			if !strings.Contains(text, "Failed to load resource") && !strings.Contains(text, "WebSocket") && m.Type != chromedp.ConsoleDebug {
+			if text := fmt.Sprint(m.Type, " ", m.Text); !onPurpose.MatchString(text) && m.Type != chromedp.ConsoleDebug {
 				fmt.Fprintln(console, text)
 			}
 		}

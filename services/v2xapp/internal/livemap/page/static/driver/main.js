@@ -22,7 +22,7 @@ const CONTROLS = /** @type {const} */ ([["left", "ArrowLeft", -15, 0], ["right",
 const { mqtt } = /** @type {{mqtt?: import("mqtt").default}} */ (window);
 if (!mqtt) {
   showConnection("bad", "Offline");
-  showMessage("fault", "Cannot warn you", "This page needs MQTT.js, which this build loads from unpkg.com, and that failed. For use without internet, build tilecast with “make build”, which embeds it.");
+  showMessage("fault", "Cannot warn you", "This page needs MQTT.js, which this build loads from unpkg.com, and that failed. For use without internet, build tilecast with “make build” and npm, which embeds it.");
   throw new Error("MQTT.js could not be loaded");
 }
 

@@ -27,7 +27,8 @@ const GATHER = 150;
 
 if (typeof L === "undefined") {
   showConnection("bad", "No map");
-  setText(byId("banner"), "The map needs Leaflet, which this build loads from unpkg.com, and that failed. For use without internet, build tilecast with “make build”, which embeds it.");
+  setText(byId("banner"), "The map needs Leaflet, which this build loads from unpkg.com, and that failed. For use without internet, build tilecast with “make build” and npm, which embeds it.");
+  setText(byId("hazard-note"), "Hazards cannot be shown without the map.");
   throw new Error("Leaflet could not be loaded");
 }
 
