@@ -6,5 +6,5 @@ import "embed"
 
 // Files are the samples and the clients in Python and JavaScript.
 //
-//go:embed README.md *.csv *.nmea *.osm feeds sensor/*.csv sensor/*.geojson python/*.py javascript/*.js javascript/package.json web
+//go:embed README.md *.csv *.nmea *.osm *.sh feeds sensor/*.csv sensor/*.geojson python/*.py javascript/*.js javascript/package.json web
 var Files embed.FS

@@ -75,7 +75,7 @@ func script(page string) (text string) {
 // network of its own, so the default ports are free and there is no internet.
 func TestTheManualsCommandsRun(t *testing.T) {
 	testenv.Privileged(t)
-	for _, program := range []string{"unshare", "ip", "curl", "jq", "mosquitto_sub", "openssl", "gpsfake"} {
+	for _, program := range []string{"unshare", "ip", "curl", "jq", "mosquitto_sub", "openssl", "gpsfake", "sumo", "rabbitmq-server"} {
 		testenv.Program(t, program)
 	}
 	python(t)
@@ -104,7 +104,8 @@ func TestTheManualsCommandsRun(t *testing.T) {
 			defer cancel()
 			// All that the page started ends with its process namespace.
 			shell := exec.CommandContext(ctx, "unshare", "--net", "--pid", "--fork", "--kill-child", "bash", "-c", prelude+"tilecast examples\n"+commands)
-			shell.Dir, shell.Env = dir, []string{"PATH=" + dir + ":/usr/bin:" + os.Getenv("PATH"), "HOME=" + dir}
+			// Process ids repeat there, and gpsfake feeds nothing if TMPDIR has an old socket with its own.
+			shell.Dir, shell.Env = dir, []string{"PATH=" + dir + ":/usr/bin:" + os.Getenv("PATH"), "HOME=" + dir, "TMPDIR=" + dir}
 			if early, err := shell.CombinedOutput(); err != nil {
 				output, _ := os.ReadFile(dir + "/output")
 				t.Errorf("%v\n%s%s", err, early, output[max(len(output)-2000, 0):])
