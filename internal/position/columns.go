@@ -14,28 +14,34 @@ type quantity int
 const (
 	latitude quantity = iota
 	longitude
+	nanoseconds
 	timeStamp
 	calendarDay
 	altitude
 	speed
 	heading
 	vehicleID
+	validity
 	quantities
 )
 
 // columnNames lists each quantity's names without case, accents or punctuation.
 // Where a file has two of them, the one that stands earlier here is used.
 var columnNames = [quantities][]string{
-	latitude:  strings.Fields("latitude lat latitud latitudine breitengrad breite breedtegraad"), //nolint:misspell // Italian
-	longitude: strings.Fields("longitude lon lng long longitud longitudine langengrad laengengrad lange laenge lengtegraad"),
+	latitude:    strings.Fields("latitude lat latitud latitudine breitengrad breite breedtegraad"), //nolint:misspell // Italian
+	longitude:   strings.Fields("longitude lon lng long longitud longitudine langengrad laengengrad lange laenge lengtegraad"),
+	nanoseconds: textfile.NanosecondTitles,
 	timeStamp: strings.Fields("timestamp datetime time fechahora fechayhora dataora zeitstempel horodatage recordedat " +
-		"hora heure ora zeit uhrzeit tijd tiempo tempo temps unixtime epoch unix utc ts elapsed elapsedtime seconds hhmmss stamp t"),
+		"hora heure ora zeit uhrzeit tijd tiempo tempo temps unixtime epoch unix utc ts elapsed elapsedtime seconds hhmmss stamp " +
+		"headerstamp utctime localtime simtime logtime reltime relativetime timesincestart secondselapsed createdat t sec secs"),
 	calendarDay: strings.Fields("date fecha datum data"),
 	altitude:    strings.Fields("altitude alt elevation ele height altitud altura altitudine quota hohe hoehe"),
 	speed:       strings.Fields("speed velocity spd sog velocidad velocidade velocita vitesse geschwindigkeit snelheid"),
 	heading:     strings.Fields("heading course bearing cog azimuth rumbo rotta kurs"),
 	vehicleID: strings.Fields("vehicleid vehid vehicle vehiclename deviceid device stationid carid car busid taxiid unitid " +
-		"vin imei plate vehiculo veicolo fahrzeug objectid trackid tripid id"),
+		"vin imei plate vehiculo veicolo fahrzeug obuid trackerid truckid assetid agentid driverid userid trajectoryid " +
+		"objectid trackid tripid id"),
+	validity: strings.Fields("valid isvalid validity fixvalid fixquality fixtype fixstatus fix status"),
 }
 
 // columnUnits gives what may follow a name, with its factor to our unit.
@@ -44,12 +50,9 @@ var columnUnits = [quantities]map[string]float64{
 	longitude:   textfile.AngleUnits,
 	heading:     textfile.AngleUnits,
 	calendarDay: {"utc": 1, "gmt": 1},
-	timeStamp: {
-		"utc": 1, "gmt": 1, "iso": 1, "iso8601": 1, "local": 1, "unix": 1, "s": 1, "sec": 1, "seconds": 1, "hhmmss": 1,
-		"ms": 1e-3, "millis": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60,
-	},
-	altitude: textfile.LengthUnits,
-	speed:    textfile.SpeedUnits,
+	timeStamp:   textfile.TimeUnits(1),
+	altitude:    textfile.LengthUnits,
+	speed:       textfile.SpeedUnits,
 }
 
 var axes = [...]textfile.Axis{latitude: textfile.Latitude, longitude: textfile.Longitude}
@@ -62,8 +65,6 @@ type column struct {
 	rank   int // of its name in columnNames
 	// unit is the key of the unit that the header or a row of units gives.
 	unit string
-	// hemispheres are the columns that may hold a coordinate's N, S, E or W.
-	hemispheres []int
 }
 
 // findColumns reads a row as a header. It returns nil if it is none.
@@ -85,7 +86,6 @@ func findColumns(row []string) (*[quantities]*column, error) {
 		return nil, nil
 	}
 	for _, q := range []quantity{latitude, longitude} {
-		found[q].hemispheres = textfile.Hemispheres(row, found[q].index, axes[q])
 		if twin := twins[q]; twin != nil && !slices.Contains([]string{"ns", "ew"}, twin.unit) {
 			return nil, fmt.Errorf("columns %d and %d both hold the %s: rename one", found[q].index+1, twin.index+1, columnNames[q][0])
 		}
@@ -103,6 +103,13 @@ func recognise(title string) (quantity, *column) {
 	}
 	for _, key := range textfile.TitleKeys(title) {
 		if q, c := recogniseKey(key); c != nil {
+			c.title = strings.TrimSpace(title)
+			return q, c
+		}
+	}
+	// A time tells its form itself, so a remark such as (CET) or (dd/mm/yyyy hh:mm) does no harm.
+	if i := strings.IndexAny(title, "(["); i > 0 {
+		if q, c := recogniseKey(textfile.Key(title[:i])); c != nil && (q == timeStamp || q == calendarDay) {
 			c.title = strings.TrimSpace(title)
 			return q, c
 		}
@@ -129,7 +136,10 @@ func recogniseKey(key string) (quantity, *column) {
 	return 0, nil
 }
 
-// isBlank reports whether a cell holds one of the spellings of "no value".
-func isBlank(cell string) bool {
-	return len(cell) <= 4 && slices.Contains([]string{"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}, strings.ToLower(cell))
+// isVoid reports whether a cell of the validity column says that there is no
+// fix. Under status a 0 does not, since that is a plain fix in ROS.
+func (c *column) isVoid(cell string) bool {
+	name := columnNames[validity][c.rank]
+	return cell == "-1" || name != "status" && slices.Contains([]string{"0", "false", "no", "none"}, strings.ToLower(cell)) ||
+		slices.Contains([]string{"v", "void", "invalid", "nofix"}, textfile.Key(cell))
 }

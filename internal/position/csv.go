@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"math"
 	"regexp"
 	"slices"
@@ -28,11 +27,12 @@ var thousandsPoints = regexp.MustCompile(`^[1-9]\d?\.\d{3}$`)
 
 // table is a CSV track whose header has been found.
 type table struct {
-	separator  rune
-	header     []string
-	headerLine int
-	columns    *[quantities]*column
-	body       []byte
+	separator   rune
+	header      []string
+	headerLine  int
+	columns     *[quantities]*column
+	coordinates textfile.Coordinates
+	body        []byte
 }
 
 func readCSV(text []byte, vehicle string) ([]Fix, error) {
@@ -76,6 +76,7 @@ func findTable(text []byte) (*table, error) {
 				return nil, fmt.Errorf("line %d: %w", number, err)
 			}
 			if t.columns != nil && !t.isProse(line) {
+				t.coordinates = textfile.FindCoordinates(t.header, t.columns[latitude].index, t.columns[longitude].index)
 				return t, nil
 			}
 		}
@@ -110,6 +111,7 @@ func (t *table) readRows(lazyQuotes bool) ([]Fix, []stamp, error) {
 	var (
 		track  []Fix
 		stamps []stamp
+		jumps  jumps
 	)
 	r := t.reader(t.body, lazyQuotes)
 	r.ReuseRecord = true
@@ -146,7 +148,16 @@ func (t *table) readRows(lazyQuotes bool) ([]Fix, []stamp, error) {
 			return nil, nil, fmt.Errorf("line %d: %w", line, err)
 		}
 		track = append(track, fix)
-		stamps = append(stamps, stamp{line: line, day: t.cell(row, calendarDay), time: t.cell(row, timeStamp), vehicle: t.cell(row, vehicleID)})
+		stamps = append(stamps, stamp{
+			line: line, day: t.cell(row, calendarDay), vehicle: t.cell(row, vehicleID),
+			time: textfile.WithNanoseconds(t.cell(row, timeStamp), t.cell(row, nanoseconds)),
+		})
+		if t.columns[vehicleID] == nil && t.columns[timeStamp] != nil {
+			if index, found := jumps.vehicleColumn(track, row, t.isRead); found && index < len(t.header) {
+				t.columns[vehicleID] = &column{index: index, title: t.header[index]}
+				return t.readRows(lazyQuotes)
+			}
+		}
 	}
 }
 
@@ -169,25 +180,27 @@ func (t *table) takeUnits(row []string) error {
 		unit := textfile.Key(cell)
 		if factor, known := columnUnits[q][unit]; known {
 			c.unit, c.factor = unit, factor
-		} else if (quantity(q) == speed || quantity(q) == altitude) && !isBlank(unit) && !strings.HasPrefix(unit, "unit") {
-			return fmt.Errorf("%s: %w", c.title, unknownUnit(cell, quantity(q)))
+		} else if quantity(q) == latitude && unit == "s" {
+			c.factor = -1
+		} else if (quantity(q) == speed || quantity(q) == altitude) && !textfile.IsBlank(unit) && !strings.HasPrefix(unit, "unit") {
+			return fmt.Errorf("%s: %w", c.title, textfile.UnknownUnit(cell, columnUnits[q]))
 		}
 	}
 	return nil
 }
 
-func unknownUnit(cell string, q quantity) error {
-	return fmt.Errorf("%s has an unknown unit: want one of %s", textfile.Quote(cell), strings.Join(slices.Sorted(maps.Keys(columnUnits[q])), ", "))
-}
-
 // holdsNoFix is true of an empty row, a comment, and the header over again
 // where files were joined.
 func (t *table) holdsNoFix(row []string) bool {
-	isEmpty := !slices.ContainsFunc(row, func(cell string) bool { return cell != "" && (t.columns[timeStamp] == nil || !isBlank(cell)) })
+	isEmpty := !slices.ContainsFunc(row, func(cell string) bool { return cell != "" && (t.columns[timeStamp] == nil || !textfile.IsBlank(cell)) })
 	// A label such as "#7" in a column that we do not read starts no comment.
 	isLabel := len(row) >= len(t.header) && !slices.ContainsFunc(t.columns[:vehicleID], func(c *column) bool { return c != nil && c.index == 0 })
-	isComment := strings.HasPrefix(row[0], "#") && !isLabel && !isBlank(row[0])
+	isComment := strings.HasPrefix(row[0], "#") && !isLabel && !textfile.IsBlank(row[0])
 	return isEmpty || isComment || strings.TrimPrefix(t.cell(row, latitude), "\uFEFF") == t.columns[latitude].title
+}
+
+func (t *table) isRead(index int) bool {
+	return slices.ContainsFunc(t.columns[:], func(c *column) bool { return c != nil && c.index == index })
 }
 
 func (t *table) cell(row []string, q quantity) string {
@@ -205,14 +218,22 @@ func (t *table) readFix(row []string) (Fix, error) {
 		return Fix{}, fmt.Errorf("the row has %d cells and the header %d: put quotes around a value that holds a %q",
 			len(row), len(t.header), t.separator)
 	}
+	if c := t.columns[validity]; c != nil && c.isVoid(t.cell(row, validity)) {
+		return Fix{}.plausible(), nil
+	}
 	var values [quantities]float64
+	var cells [quantities]string
+	for q := range quantities {
+		cells[q] = t.cell(row, q)
+	}
+	cells[latitude], cells[longitude] = t.coordinates.Cells(row)
 	for _, q := range []quantity{latitude, longitude, altitude, speed, heading} {
 		values[q] = math.NaN()
-		if isBlank(t.cell(row, q)) {
+		if textfile.IsBlank(cells[q]) {
 			continue
 		}
 		var err error
-		if values[q], err = t.readValue(row, q); err != nil {
+		if values[q], err = t.readValue(&cells, q); err != nil {
 			return Fix{}, fmt.Errorf("%s: %w", t.columns[q].title, err)
 		}
 	}
@@ -224,23 +245,22 @@ func (t *table) readFix(row []string) (Fix, error) {
 }
 
 // readValue reads a cell in our unit. A unit in the cell overrules its column's.
-func (t *table) readValue(row []string, q quantity) (float64, error) {
-	c, cell := t.columns[q], t.cell(row, q)
+func (t *table) readValue(cells *[quantities]string, q quantity) (float64, error) {
+	c, cell := t.columns[q], cells[q]
 	factor := c.factor
 	if q == latitude || q == longitude {
-		cell = textfile.WithHemisphere(strings.TrimSpace(strings.TrimSuffix(cell, "deg")), row, c.hemispheres, axes[q])
 		degrees, err := textfile.ParseDegrees(cell, axes[q])
-		return degrees * factor, err
+		return textfile.Scale(degrees, factor), err
 	}
 	if number, unit, found := textfile.CutUnit(cell); found {
 		if factor = columnUnits[q][unit]; factor == 0 {
-			return 0, unknownUnit(cell, q)
+			return 0, textfile.UnknownUnit(cell, columnUnits[q])
 		}
 		cell = number
 	}
 	n, err := textfile.ParseDecimal(cell)
 	if q == altitude {
-		n, err = parseAltitude(cell, strings.Contains(t.cell(row, latitude), ","))
+		n, err = parseAltitude(cell, strings.Contains(cells[latitude], ","))
 	}
 	return n * factor, err
 }

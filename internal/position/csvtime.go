@@ -75,7 +75,7 @@ func setTimesInOrder(track []Fix, stamps []stamp, c *column, order textfile.Date
 // could be seconds too, and the two readings give other intervals, it refuses them.
 func spellOutClocks(stamps []stamp, c *column) error {
 	certain := strings.Contains(textfile.Key(c.title)+c.unit, "hhmmss")
-	if !certain && (c.factor != 1 || strings.HasPrefix(c.unit, "s") || textfile.Key(c.title) == "seconds") {
+	if !certain && (c.factor != 1 || strings.HasPrefix(c.unit, "s") || strings.HasPrefix(columnNames[timeStamp][c.rank], "sec")) {
 		return nil
 	}
 	clocks := make([]string, len(stamps))

@@ -102,7 +102,7 @@ func (p gpxPoint) fix() (Fix, error) {
 	// number reads the first of the places where a value may stand.
 	number := func(name string, places ...string) float64 {
 		for _, text := range places {
-			if isBlank(strings.TrimSpace(text)) {
+			if textfile.IsBlank(strings.TrimSpace(text)) {
 				continue
 			}
 			n, fault := textfile.ParseDecimal(text)

@@ -5,6 +5,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"golang.org/x/text/width"
 )
 
 var (
@@ -57,7 +59,7 @@ func ParseDecimal(s string) (float64, error) {
 	return 0, fmt.Errorf("%s is not a number", Quote(s))
 }
 
-func tidy(s string) string { return strings.TrimSpace(typography.Replace(s)) }
+func tidy(s string) string { return strings.TrimSpace(typography.Replace(width.Fold.String(s))) }
 
 // plainNumber keeps out what strconv takes beyond decimal notation: NaN, Inf,
 // hexadecimal and underscores.

@@ -5,6 +5,7 @@ package textfile
 import (
 	"bufio"
 	"bytes"
+	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
@@ -96,6 +97,21 @@ func (r *reader) Read(p []byte) (int, error) {
 		}
 	}
 	return r.source.Read(p)
+}
+
+// Gunzip unpacks a stream that starts as gzip, and passes on any other.
+func Gunzip(r io.Reader) (*bufio.Reader, error) {
+	in := bufio.NewReader(r)
+	if magic, err := in.Peek(2); err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
+	} else if string(magic) != "\x1f\x8b" {
+		return in, nil
+	}
+	plain, err := gzip.NewReader(in)
+	if err != nil {
+		return nil, err
+	}
+	return bufio.NewReader(plain), nil
 }
 
 // Quote returns the start of a user's value in quotes, for an error message.

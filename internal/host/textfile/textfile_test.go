@@ -2,6 +2,7 @@ package textfile
 
 import (
 	"bytes"
+	"encoding/json"
 	"errors"
 	"io"
 	"math"
@@ -120,6 +121,28 @@ func FuzzText(f *testing.F) {
 			if again, err := ParseTime(at.Format(time.RFC3339Nano)); err != nil || !again.Equal(at) {
 				t.Errorf("%v reads back as %v, %v", at, again, err)
 			}
+		}
+	})
+}
+
+// FuzzCells checks that a hemisphere gives its sign, in a column as in the cell, and that strict JSON is left as it is.
+func FuzzCells(f *testing.F) {
+	for _, s := range []string{"0.69463", `38°16'12"`, "38 16.2", "-1e1", "5 km/h", `{"a":"NaN,] //","b":[1,2]}`, "field.position.x [m]"} {
+		f.Add(s)
+	}
+	coordinates := FindCoordinates([]string{"lat", "lon", "E/W"}, 0, 1)
+	f.Fuzz(func(t *testing.T, s string) {
+		if plain, err := ParseDegrees(s, Longitude); err == nil {
+			_, cell := coordinates.Cells([]string{"1", s, "W"})
+			if west, err := ParseDegrees(cell, Longitude); math.Abs(plain) > 180 || err == nil && west != -math.Abs(plain) {
+				t.Errorf("%v, and %v as %q", plain, west, cell)
+			}
+		}
+		if number, _, found := CutUnit(s); found && !strings.HasPrefix(tidy(s), number) || TitleKeys(s)[0] != Key(s) {
+			t.Errorf("the number is %q, and the keys %q", number, TitleKeys(s))
+		}
+		if strict := StrictJSON([]byte(s)); json.Valid([]byte(s)) && string(strict) != s || bytes.Count(strict, []byte("\n")) != strings.Count(s, "\n") {
+			t.Errorf("strict JSON: %q", strict)
 		}
 	})
 }

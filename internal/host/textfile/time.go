@@ -60,6 +60,9 @@ func ParseTimeInOrder(s string, order DateOrder) (time.Time, error) {
 	return t.UTC(), nil
 }
 
+// FormatTime writes RFC 3339 in UTC, always to the millisecond.
+func FormatTime(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
+
 // ParseTimeOfDay reads a time with no date, such as 14:30:05.5 or 2:30 PM, as
 // the time since midnight UTC.
 func ParseTimeOfDay(s string) (time.Duration, error) {

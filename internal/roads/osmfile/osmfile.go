@@ -8,12 +8,13 @@ package osmfile
 import (
 	"bufio"
 	"bytes"
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
 
 	"github.com/paulmach/osm"
+
+	"github.com/tilecast/tilecast/internal/host/textfile"
 )
 
 // Visitor takes a file's objects in the file's order. An object and its slices
@@ -50,14 +51,17 @@ func IsPBF(start []byte) bool {
 
 // Scan passes once over PBF or XML, gzipped or not.
 func Scan(in io.Reader, v Visitor) error {
-	err := scan(bufio.NewReaderSize(in, 64<<10), v, true)
+	plain, err := textfile.Gunzip(bufio.NewReaderSize(in, 64<<10))
+	if err == nil {
+		err = scan(plain, v)
+	}
 	if errors.Is(err, io.ErrUnexpectedEOF) {
 		return ErrCutShort
 	}
 	return err
 }
 
-func scan(in *bufio.Reader, v Visitor, mayBeZipped bool) error {
+func scan(in *bufio.Reader, v Visitor) error {
 	start, err := in.Peek(StartBytes)
 	switch {
 	case err != nil && !errors.Is(err, io.EOF):
@@ -66,12 +70,6 @@ func scan(in *bufio.Reader, v Visitor, mayBeZipped bool) error {
 		return errors.New("it is empty")
 	case IsPBF(start):
 		return scanPBF(in, v)
-	case mayBeZipped && bytes.HasPrefix(start, []byte("\x1f\x8b")):
-		plain, err := gzip.NewReader(in)
-		if err != nil {
-			return err
-		}
-		return scan(bufio.NewReaderSize(plain, in.Size()), v, false)
 	}
 	for magic, format := range otherFormats {
 		if bytes.HasPrefix(start, []byte(magic)) {

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tilecast/tilecast/internal/host/textfile"
 	"github.com/tilecast/tilecast/internal/source/sensor/detect"
 	"github.com/tilecast/tilecast/internal/source/sensor/frame"
 	"github.com/tilecast/tilecast/internal/source/sensor/lanes"
@@ -100,5 +101,5 @@ func (s site) print(out io.Writer, c detect.Change) error {
 		Longitude float64       `json:"longitude"`
 		Heading   *float64      `json:"heading"`
 		Object    string        `json:"object"`
-	}{c.Status, r.ID, c.Time.UTC().Format("2006-01-02T15:04:05.000Z"), r.Cause, r.SubCause, r.Latitude, r.Longitude, r.Heading, c.Object})
+	}{c.Status, r.ID, textfile.FormatTime(c.Time), r.Cause, r.SubCause, r.Latitude, r.Longitude, r.Heading, c.Object})
 }

@@ -3,9 +3,9 @@ package read
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"unicode"
 
@@ -23,10 +23,10 @@ func through(elements ...*element) ([]record.Place, error) {
 		if north == nil && east == nil {
 			return nil, nil
 		}
-		latitude, hasLatitude := north.number()
-		longitude, hasLongitude := east.number()
-		if !hasLatitude || !hasLongitude {
-			return nil, fmt.Errorf("%s: latitude %s and longitude %s are not both numbers", e.name, textfile.Quote(north.value()), textfile.Quote(east.value()))
+		latitude, northErr := textfile.ParseDegrees(north.value(), textfile.Latitude)
+		longitude, eastErr := textfile.ParseDegrees(east.value(), textfile.Longitude)
+		if northErr != nil || eastErr != nil {
+			return nil, fmt.Errorf("%s: latitude %s and longitude %s are not both numbers of degrees", e.name, textfile.Quote(north.value()), textfile.Quote(east.value()))
 		}
 		p, err := position(latitude, longitude)
 		if err != nil {
@@ -47,19 +47,37 @@ var (
 	crs84     = regexp.MustCompile(`(?i)CRS.?84`)
 )
 
+var decimalComma = regexp.MustCompile(`(\d),(\d)`)
+
 // gmlLine reads a posList, which has the latitude first, or GML 2's coordinates, which have it second.
-func gmlLine(e *element) ([]geo.Position, error) {
+// The enclosing element, which may be nil, can name the reference system.
+func gmlLine(e, enclosing *element) ([]geo.Position, error) {
 	list := e.find("posList", "coordinates")
 	setting := func(name string) string {
-		return cmp.Or(e.attribute(name), list.attribute(name), e.child(name).value())
+		return cmp.Or(e.attribute(name), list.attribute(name), e.child(name).value(), enclosing.attribute(name))
 	}
 	system := setting("srsName")
 	if !degrees.MatchString(system) || projected.MatchString(system) {
 		return nil, fmt.Errorf("srsName: %s is not WGS84 or ETRS89 in degrees", textfile.Quote(system))
 	}
-	numbers := strings.FieldsFunc(list.value(), func(c rune) bool { return c == ',' || unicode.IsSpace(c) })
+	text := list.value()
+	if !strings.Contains(text, ".") { // no road lies on whole degrees
+		text = decimalComma.ReplaceAllString(text, "$1.$2")
+	}
+	var numbers []float64
+	for number := range strings.FieldsFuncSeq(text, func(c rune) bool { return c == ',' || unicode.IsSpace(c) }) {
+		n, err := textfile.ParseDecimal(number)
+		if err != nil {
+			return nil, fmt.Errorf("posList: %w", err)
+		}
+		numbers = append(numbers, n)
+	}
+	// repeats tells how many numbers make a position, since the second lies near the first.
+	repeats := func(size int) bool {
+		return len(numbers) > size+1 && math.Abs(numbers[size]-numbers[0]) < 1 && math.Abs(numbers[size+1]-numbers[1]) < 1
+	}
 	size, north := 2, 0
-	if first, _, _ := strings.Cut(list.value(), " "); setting("srsDimension") == "3" || strings.Count(first, ",") == 2 {
+	if first, _, _ := strings.Cut(text, " "); setting("srsDimension") == "3" || strings.Count(first, ",") == 2 || repeats(3) && !repeats(2) {
 		size = 3
 	}
 	if len(numbers) == 0 || len(numbers)%size != 0 {
@@ -70,12 +88,7 @@ func gmlLine(e *element) ([]geo.Position, error) {
 	}
 	line := make([]geo.Position, 0, len(numbers)/size)
 	for pair := range slices.Chunk(numbers, size) {
-		latitude, err := strconv.ParseFloat(pair[north], 64)
-		longitude, eastErr := strconv.ParseFloat(pair[1-north], 64)
-		if err != nil || eastErr != nil {
-			return nil, fmt.Errorf("posList: %s is not a position", textfile.Quote(strings.Join(pair, " ")))
-		}
-		p, err := position(latitude, longitude)
+		p, err := position(pair[north], pair[1-north])
 		if err != nil {
 			return nil, fmt.Errorf("posList: %w", err)
 		}
@@ -90,14 +103,12 @@ func (c country) gmlLines(e *element) (places []record.Place, err error) {
 		if gml.name == "linearElement" {
 			continue
 		}
-		line, err := gmlLine(gml)
+		line, err := gmlLine(gml, e)
 		if err != nil {
 			return nil, err
 		}
 		if c.swapped(line[0], e) {
-			for i, p := range line {
-				line[i] = swap(p)
-			}
+			swapAll(line)
 		}
 		places = append(places, record.Place{Line: line, Sparse: len(line) == 2})
 	}
@@ -106,6 +117,25 @@ func (c country) gmlLines(e *element) (places []record.Place, err error) {
 
 func swap(p geo.Position) geo.Position {
 	return geo.Position{Latitude: p.Longitude, Longitude: p.Latitude}
+}
+
+func swapAll(line []geo.Position) {
+	for i, p := range line {
+		line[i] = swap(p)
+	}
+}
+
+// unswap corrects a place whose latitude and longitude are plainly each other's, by the country.
+func (c country) unswap(p record.Place) {
+	if !c.swapped(p.Line[0], nil) {
+		return
+	}
+	if swapAll(p.Line); p.Area != nil {
+		p.Area.Center = swap(p.Area.Center)
+		for _, ring := range p.Area.Rings {
+			swapAll(ring)
+		}
+	}
 }
 
 // swapped reports whether p is plainly longitude first, by the location's other coordinates or else by the country.
@@ -118,11 +148,14 @@ func (c country) swapped(p geo.Position, location *element) bool {
 	return europe()[c] != nil && p.Latitude > 35 && p.Latitude < 72 && p.Longitude > -11 && p.Longitude < 32
 }
 
-func area(e *element) (places []record.Place, err error) {
+func (c country) area(e *element) (places []record.Place, err error) {
 	for _, polygon := range e.all("gmlPolygon") {
-		ring, err := gmlLine(polygon.child("exterior"))
+		ring, err := gmlLine(polygon.child("exterior"), polygon)
 		if err != nil {
 			return nil, err
+		}
+		if c.swapped(ring[0], e) {
+			swapAll(ring)
 		}
 		outline := geo.Area{Shape: geo.Polygon, Center: ring[0], Rings: [][]geo.Position{slices.Compact(append(ring, ring[0]))}}
 		if err := outline.Validate(); err != nil {

@@ -214,7 +214,7 @@ func (c country) impact(e, where *element) record.Impact {
 		Narrowed: constriction == "lanesBlocked" || hasOpen && open > 0 && open < lanes,
 		Moving:   e.find("mobilityType").value() == "mobile",
 	}
-	impact.SpeedLimit, _ = e.child("temporarySpeedLimit").number()
+	impact.SpeedLimit = kilometresPerHour(e.child("temporarySpeedLimit").value())
 	for _, vehicles := range e.all("forVehiclesWithCharacteristicsOf") {
 		impact.SomeVehicles = slices.ContainsFunc(vehicles.children, func(c *element) bool { return c.text != "anyVehicle" })
 		if !impact.SomeVehicles {

@@ -65,9 +65,12 @@ func whyUnplaced(e *element) error {
 // location takes the most exact of the ways in which one location is given.
 func (c country) location(e *element) ([]record.Place, error) {
 	var failure error
-	for _, method := range []func(*element) ([]record.Place, error){area, c.gmlLines, byCoordinates, tpegLine, point, openLR, alongElement, displayPoint} {
+	for _, method := range []func(*element) ([]record.Place, error){c.area, c.gmlLines, byCoordinates, tpegLine, point, openLR, alongElement, displayPoint} {
 		places, err := method(e)
 		if err == nil && len(places) > 0 {
+			for _, p := range places {
+				c.unswap(p)
+			}
 			return places, nil
 		}
 		failure = cmp.Or(failure, err)
@@ -245,7 +248,7 @@ func alongElement(e *element) ([]record.Place, error) {
 	places, err := through(slices.Concat(road.all("startPointOfLinearElement"), byIndex(road.all("intermediatePointOnLinearElement")), road.all("endPointOfLinearElement"))...)
 	if gml := road.child("gmlLineString"); gml != nil {
 		places = make([]record.Place, 1)
-		places[0].Line, err = gmlLine(gml)
+		places[0].Line, err = gmlLine(gml, road)
 	}
 	if len(places) == 0 || err != nil {
 		return nil, err

@@ -5,10 +5,11 @@ package read
 import (
 	"bufio"
 	"bytes"
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
+	"math"
+	"regexp"
 	"strings"
 	"time"
 	"unicode"
@@ -41,7 +42,10 @@ func Feed(r io.Reader) (*record.Snapshot, error) {
 }
 
 func feed(r io.Reader) (*record.Snapshot, error) {
-	raw, err := unzip(r)
+	raw, err := textfile.Gunzip(r)
+	if err == nil {
+		raw, err = textfile.Gunzip(raw) // a server may compress a .gz file again
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -66,26 +70,6 @@ func feed(r io.Reader) (*record.Snapshot, error) {
 		return wzdx(text, in.nextItem)
 	}
 	return nil, fmt.Errorf("neither DATEX II's XML nor WZDx's GeoJSON: it begins with %s", textfile.Quote(string(start)))
-}
-
-// unzip takes off up to two layers of gzip: a server may compress a .gz file again.
-func unzip(r io.Reader) (*bufio.Reader, error) {
-	in := bufio.NewReader(r)
-	for range 2 {
-		magic, err := in.Peek(2)
-		if err != nil && !errors.Is(err, io.EOF) {
-			return nil, err
-		}
-		if string(magic) != "\x1f\x8b" {
-			break
-		}
-		plain, err := gzip.NewReader(in)
-		if err != nil {
-			return nil, err
-		}
-		in = bufio.NewReader(plain)
-	}
-	return in, nil
 }
 
 // limited holds a stream to maxBytes, and each item of it to maxItem.
@@ -137,16 +121,40 @@ func parseTime(field, text string, zone *time.Location) (time.Time, error) {
 		}
 	}
 	t, err := textfile.ParseTime(text)
-	if err != nil {
+	switch isUnix := unixTime.MatchString(text); {
+	case err != nil:
 		return t, fmt.Errorf("%s: %s is not a time such as 2026-05-04T08:00:00+02:00", field, textfile.Quote(text))
+	case isUnix && t.Year() < 2004:
+		return time.Time{}, fmt.Errorf("%s: %s is in %d as a Unix time, and may be a TimestampIts: want such as 2026-05-04T08:00:00+02:00", field, text, t.Year())
+	case isUnix, endsInZone.MatchString(text):
+		return t, nil
 	}
-	return t, nil
+	return time.Date(t.Year(), t.Month(), t.Day(), t.Hour(), t.Minute(), t.Second(), t.Nanosecond(), zone), nil
+}
+
+var (
+	unixTime   = regexp.MustCompile(`^(\d{9,13}|\d{16}|\d{19})(\.\d+)?$`)
+	endsInZone = regexp.MustCompile(`(:\d\d|\d{6}).*(Z|UT|[A-Z]{2}T|[-+]\d)`)
+)
+
+// kilometresPerHour reads a speed limit, which may name another unit. It returns 0 for none.
+func kilometresPerHour(text string) float64 {
+	number, unit, found := textfile.CutUnit(text)
+	limit, _ := textfile.ParseDecimal(number)
+	if found {
+		return math.Round(limit * textfile.SpeedUnits[unit] * 3.6)
+	}
+	return limit
 }
 
 func position(latitude, longitude float64) (geo.Position, error) {
 	p := geo.Position{Latitude: latitude, Longitude: longitude}
 	if p == (geo.Position{}) {
 		return p, errors.New("its position is 0,0")
+	}
+	const southmostRoad = -56 // the Americas' longitudes, as latitudes, lie beyond
+	if latitude < southmostRoad && swap(p).Validate() == nil {
+		return p, fmt.Errorf("its latitude is %g and its longitude %g: the axes seem to be swapped", latitude, longitude)
 	}
 	return p, p.Validate()
 }

@@ -3,9 +3,11 @@ package read
 import (
 	"bytes"
 	"compress/gzip"
+	"fmt"
 	"io"
 	"os"
 	"reflect"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -53,14 +55,45 @@ func TestOtherSpellingsReadAlike(t *testing.T) {
 			spellings["Windows"] = encoded(charmap.Windows1250, "windows-1250")
 			spellings["SOAP"] = `<s:Envelope xmlns:s="http://schemas.xmlsoap.org/soap/envelope/"><s:Body>` + body + `</s:Body></s:Envelope>`
 			spellings["a decimal comma"] = strings.ReplaceAll(text, "<latitude>44.", "<latitude> 44,")
+			spellings["hemispheres"] = strings.ReplaceAll(text, "</latitude>", "° N</latitude>")
+			spellings["swapped coordinates"] = strings.NewReplacer("latitude>", "longitude>", "longitude>", "latitude>").Replace(text)
+			spellings["a unit"] = strings.ReplaceAll(text, "</temporarySpeedLimit>", " km/h</temporarySpeedLimit>")
+			for how, position := range map[string]string{"decimal commas in lines": "$1,$2 $3,$4", "heights in lines": "$1.$2 $3.$4 54.5"} {
+				spellings[how] = regexp.MustCompile(`(44)\.(\d+) (11)\.(\d+)`).ReplaceAllString(text, position)
+			}
 		} else {
 			spellings["numbers in quotes"] = strings.NewReplacer("39.705", `"39.705"`, "72.4", `"72.4"`).Replace(text)
+			const line = `{"type": "LineString", "coordinates": [[-104.99, 39.7], [-104.991, 39.705], [-104.99, 39.71]]}`
+			spellings["a collection of one"] = strings.Replace(text, line, `{"type":"GeometryCollection","geometries":[`+line+`]}`, 1)
+			spellings["parts in another order"] = strings.Replace(text, line,
+				`{"type":"MultiLineString","coordinates":[[[-104.991,39.705],[-104.99,39.71]],[[-104.99,39.7],[-104.991,39.705]]]}`, 1)
 		}
 		want := must(Feed(strings.NewReader(text)))
 		for how, spelt := range spellings {
 			if got, err := Feed(strings.NewReader(spelt)); err != nil || len(got.Records) == 0 || !reflect.DeepEqual(got, want) {
 				t.Errorf("%s with %s: %v", name, how, err)
 			}
+		}
+	}
+}
+
+func TestValuesThatWouldBeMisread(t *testing.T) {
+	const polygon = `<groupOfLocations><gmlPolygon%s><exterior><posList>11.3 44.5 11.4 44.5 11.4 44.6</posList></exterior></gmlPolygon>`
+	for _, c := range []struct{ sample, old, with, want string }{
+		{"wzdx.geojson", "72.4", `"45 mph"`, "SpeedLimit:72"},
+		{"wzdx.geojson", `"geometry": {`, `"geometry": {"crs": {"properties": {"name": "EPSG:4267"}},`, "EPSG:4267"},
+		{"wzdx.geojson", `"geometry": {`, `"crs": "EPSG:4267", "geometry": {`, "EPSG:4267"},
+		{"wzdx.geojson", "[-104.99, 39.7]", "[38.9, -77.03]", "the axes seem to be swapped"},
+		{"wzdx.geojson", `"2026-05-08T16:00:00Z"`, "705340805000", "may be a TimestampIts"},
+		{"wzdx.geojson", `"2026-05-08T16:00:00Z"`, "1778256000", "2026-05-08 16:00:00 +0000"},
+		{"datex2.xml", "2026-05-09T00:00:00+02:00", "09.05.2026 00:00", "2026-05-08 22:00:00 +0000"},
+		{"datex2.xml", "2026-05-09T00:00:00+02:00", "9 May 2026 00:00 UTC", "2026-05-09 00:00:00 +0000"},
+		{"datex2.xml", `<groupOfLocations xsi:type="Linear">`, fmt.Sprintf(polygon, ""), "Line:[44.5"},
+		{"datex2.xml", `<groupOfLocations xsi:type="Linear">`, fmt.Sprintf(polygon, ` srsName="ED50"`), "Line:[44.496,11.313 "},
+	} {
+		r := must(Feed(strings.NewReader(strings.Replace(sample(c.sample), c.old, c.with, 1)))).Records[0]
+		if got := fmt.Sprintf("%+v %v", *r, r.Validity.End.UTC()); !strings.Contains(got, c.want) {
+			t.Errorf("with %s: want %s in %s", c.with, c.want, got)
 		}
 	}
 }

@@ -130,11 +130,9 @@ func (s scalar) number() float64 {
 func (s scalar) name() string { return intern(strings.ToLower(string(s))) }
 
 type feature struct {
-	ID       scalar
-	Geometry struct {
-		Type        string
-		Coordinates json.RawMessage
-	}
+	ID         scalar
+	CRS        json.RawMessage
+	Geometry   geometry
 	Properties struct {
 		Core struct {
 			Type                   scalar   `json:"event_type"`
@@ -152,6 +150,12 @@ type feature struct {
 		LastMilepost  scalar `json:"ending_milepost"`
 		Lanes         []lane
 	}
+}
+
+type geometry struct {
+	Type             string
+	Coordinates, CRS json.RawMessage
+	Geometries       []geometry
 }
 
 type (
@@ -186,7 +190,7 @@ func (f *feature) record() *record.Record {
 func (f *feature) impact() record.Impact {
 	p := &f.Properties
 	impact := record.Impact{
-		Closed: p.Impact.name() == "all-lanes-closed", Moving: strings.Contains(p.Kind.name(), "moving"), SpeedLimit: p.SpeedLimit.number(),
+		Closed: p.Impact.name() == "all-lanes-closed", Moving: strings.Contains(p.Kind.name(), "moving"), SpeedLimit: kilometresPerHour(string(p.SpeedLimit)),
 		Narrowed: strings.HasPrefix(p.Impact.name(), "some-lanes-closed") || p.Impact.name() == "alternating-one-way",
 	}
 	slices.SortStableFunc(p.Lanes, func(a, b lane) int { return cmp.Compare(a.Order.number(), b.Order.number()) })
@@ -218,13 +222,20 @@ func (f *feature) impact() record.Impact {
 }
 
 func (f *feature) places() (places []record.Place, err error) {
-	lines := [][][]json.Number{{nil}} // which may be in quotes
-	switch g := f.Geometry; g.Type {
-	case "Point":
+	g, crs := f.Geometry, cmp.Or(geo.CheckCRS(f.CRS), geo.CheckCRS(f.Geometry.CRS))
+	if len(g.Geometries) == 1 {
+		g = g.Geometries[0]
+	}
+	if err := cmp.Or(crs, geo.CheckCRS(g.CRS)); err != nil {
+		return nil, err
+	}
+	lines, kind := [][][]json.Number{{nil}}, strings.ToLower(g.Type) // the numbers may be in quotes
+	switch kind {
+	case "point":
 		err = json.Unmarshal(g.Coordinates, &lines[0][0])
-	case "LineString", "MultiPoint":
+	case "linestring", "multipoint":
 		err = json.Unmarshal(g.Coordinates, &lines[0])
-	case "MultiLineString":
+	case "multilinestring":
 		err = json.Unmarshal(g.Coordinates, &lines)
 	default:
 		return nil, fmt.Errorf("type %s is not LineString or MultiPoint", textfile.Quote(g.Type))
@@ -248,11 +259,16 @@ func (f *feature) places() (places []record.Place, err error) {
 				return nil, err
 			}
 		}
-		p := record.Place{Line: slices.Compact(line), Sparse: f.Geometry.Type == "MultiPoint" || len(line) == 2}
+		p := record.Place{Line: slices.Compact(line), Sparse: kind == "multipoint" || len(line) == 2}
 		if bearing, ok := compass[f.Properties.Core.Direction.name()]; ok && len(p.Line) == 1 {
 			p.Heading = &bearing
 		}
 		places = append(places, p)
+	}
+	if len(places) > 1 { // parts that make one line may come in any order
+		if line, err := geo.ParseLine("", fmt.Appendf(nil, `{"type":"MultiLineString","coordinates":%s}`, g.Coordinates)); err == nil && len(line) > 2 {
+			return []record.Place{{Line: slices.Compact(line)}}, nil
+		}
 	}
 	return chain(places), nil
 }

@@ -26,14 +26,15 @@ type table struct {
 	separator rune
 	header    []string
 	// columns holds each field's index, or -1.
-	columns [fields]int
-	factors [fields]float64
-	period  time.Duration
-	// hemispheres holds the columns that may give a coordinate's N, S, E or W.
-	hemispheres [fields][]int
-	// clock is set once the times are known to be HHMMSS.
-	clock    bool
-	lastTime string
+	columns     [fields]int
+	factors     [fields]float64
+	period      time.Duration
+	coordinates textfile.Coordinates
+	times       timeColumn
+	// decimalMark is the point or the comma, once a position has shown which.
+	decimalMark byte
+	// hasRows is set at the first object. A row of units comes before that.
+	hasRows bool
 }
 
 // row is one object at one time.
@@ -71,35 +72,39 @@ func findHeader(line string) *table {
 	for _, separator := range "\t;,| " {
 		header, _ := split(strings.TrimLeft(line, "# "), separator)
 		t := &table{separator: separator, header: header}
+		keys := make([][]string, len(header))
+		for i, title := range header {
+			keys[i] = textfile.TitleKeys(title)
+		}
 		for f := range fields {
-			t.find(f)
+			t.find(f, keys)
 		}
 		has := func(f field) bool { return t.columns[f] >= 0 }
 		if has(id) && (has(x) && has(y) || has(latitude) && has(longitude)) {
 			if !has(stamp) {
 				t.columns[stamp], t.columns[date] = t.columns[date], -1
 			}
+			t.coordinates = textfile.FindCoordinates(header, t.columns[latitude], t.columns[longitude])
 			return t
 		}
 	}
 	return nil
 }
 
-func (t *table) find(f field) {
+// find takes the keys of each column.
+func (t *table) find(f field, keys [][]string) {
 	t.columns[f] = -1
 	names := fieldNames[f]
 	if f == id { // beside a track_id, a plain id numbers the rows
 		names = append(slices.Clone(names[1:4]), names...)
 	}
 	for _, name := range names {
-		for i, title := range t.header {
-			for _, key := range textfile.TitleKeys(title) {
+		for i := range keys {
+			for _, key := range keys[i] {
 				unit, ok := strings.CutPrefix(key, name)
 				if factor, known := units[f][unit]; ok && (unit == "" || known) {
-					t.columns[f], t.factors[f], t.clock = i, factor, t.clock || unit == "hhmmss"
-					if f == latitude || f == longitude {
-						t.hemispheres[f] = textfile.Hemispheres(t.header, i, axisOf(f))
-					}
+					t.columns[f] = i
+					t.setUnit(f, unit, factor)
 					return
 				}
 			}
@@ -108,22 +113,39 @@ func (t *table) find(f field) {
 }
 
 // takeUnits reports whether a row holds the columns' units, and applies them.
-func (t *table) takeUnits(c *cells) bool {
-	if strings.ContainsAny(c[x]+c[y]+c[latitude]+c[longitude]+c[stamp], "0123456789") {
-		return false
+func (t *table) takeUnits(c *cells) (found bool, fault error) {
+	if strings.ContainsAny(c[x]+c[y]+c[latitude]+c[longitude], "0123456789") && !strings.Contains(c[latitude], "WGS") {
+		return false, nil
 	}
-	found := false
 	for f := range fields {
 		unit := textfile.Key(c[f])
-		if factor, ok := units[f][unit]; ok {
-			t.factors[f], t.clock, found = factor, t.clock || unit == "hhmmss", true
+		switch factor, known := units[f][unit]; {
+		case known:
+			t.setUnit(f, unit, factor)
+		case f == latitude && unit == "s":
+			t.factors[f] = -1
+		case (f == x || f == y) && !textfile.IsBlank(unit) && !strings.HasPrefix(unit, "unit"):
+			fault = fatal{fmt.Errorf("%s: %w", fieldNames[f][0], textfile.UnknownUnit(c[f], units[f]))}
+			continue
+		case !strings.Contains(c[f], "°") && !strings.HasPrefix(unit, "unit"):
+			continue
 		}
+		found = true
 	}
-	return found
+	return found, fault
 }
 
+func (t *table) setUnit(f field, unit string, factor float64) {
+	t.factors[f], t.times.isClock = factor, t.times.isClock || strings.HasPrefix(unit, "hhmmss")
+}
+
+// fatal is a row's fault that puts the other rows in doubt too.
+type fatal struct{ error }
+
+func (f fatal) Unwrap() error { return f.error }
+
 // parse returns false for a line that holds no object: an empty one, a comment, units, or the header again.
-func (t *table) parse(line string, first bool) (r row, ok bool, err error) {
+func (t *table) parse(line string) (r row, ok bool, err error) {
 	values, err := split(strings.TrimPrefix(line, "\uFEFF"), t.separator)
 	if err != nil {
 		return r, false, err
@@ -135,64 +157,78 @@ func (t *table) parse(line string, first bool) (r row, ok bool, err error) {
 	if len(values) > len(t.header) && strings.Join(values[len(t.header):], "") != "" {
 		return r, false, fmt.Errorf("the row has %d cells and the header %d: put quotes around a value that holds a %q", len(values), len(t.header), t.separator)
 	}
+	if slices.ContainsFunc([]string{"total", "totals", "sum", "average", "mean"}, func(label string) bool { return strings.EqualFold(values[0], label) }) {
+		return r, false, fmt.Errorf("the row %s is no object", textfile.Quote(values[0]))
+	}
 	var c cells
 	for f, column := range t.columns {
 		if column >= 0 && column < len(values) {
-			c[f] = textfile.WithHemisphere(values[column], values, t.hemispheres[f], axisOf(field(f)))
+			c[f] = values[column]
 		}
 	}
-	if first && t.takeUnits(&c) {
-		return r, false, nil
+	if !t.hasRows {
+		if found, err := t.takeUnits(&c); found {
+			return r, false, err
+		}
+	}
+	t.ungroup(&c)
+	if c[latitude] != "" {
+		c[latitude], c[longitude] = t.coordinates.Cells(values)
 	}
 	if r.Object, err = c.object(&t.factors); err != nil {
 		return r, false, err
 	}
-	if c[stamp], err = t.spellOutClock(c[stamp]); err != nil {
-		return r, false, err
-	}
-	text, unit := c[stamp], time.Duration(t.factors[stamp]*1e9)
+	r.time, err = t.time(&c)
+	t.hasRows = true
+	return r, err == nil, err
+}
+
+func (t *table) time(c *cells) (at time.Time, err error) {
+	text, unit := textfile.WithNanoseconds(c[stamp], c[nanoseconds]), time.Duration(t.factors[stamp]*1e9)
 	if t.columns[stamp] < 0 {
 		text, unit = c[frameNumber], t.period
-	} else if c[date] != "" && strings.Contains(text, ":") && !strings.ContainsAny(text, "-/T") {
+	} else if unit == 0 && c[nanoseconds] == "" {
+		if text, err = t.times.spellOut(text); err != nil {
+			return at, fatal{err}
+		}
+	}
+	// A date of six digits could be either way round, and the intervals do not need it.
+	ofDay := strings.Contains(text, ":") && !strings.ContainsAny(text, "-/T")
+	if ofDay && len(c[date]) > len("ddmmyy") {
 		text = c[date] + " " + text
 	}
-	if r.time, err = parseTime(ungroup(text, c[x]+c[y]+c[latitude]), unit); err != nil {
-		return r, false, fmt.Errorf("time: %w", err)
+	if at, err = parseTime(text, unit); err != nil {
+		return at, fmt.Errorf("time: %w", err)
 	}
-	return r, true, nil
+	if ofDay && at.Year() <= 1970 {
+		at = t.times.acrossMidnight(at)
+	}
+	return at, nil
 }
 
-// spellOutClock rewrites a time such as 090058.5 as a time of day. Times with
-// no unit and no leading zero are refused when they skip from 59 to 00.
-func (t *table) spellOutClock(cell string) (string, error) {
-	if t.factors[stamp] != 0 {
-		return cell, nil
-	}
-	last := t.lastTime
-	clock, padded, ok := textfile.ClockDigits(cell)
-	if t.lastTime, t.clock = clock, t.clock || padded; t.clock {
-		return clock, nil
-	}
-	if minute := strings.LastIndex(last, ":59"); ok && minute >= len("9:00") && strings.HasPrefix(clock[strings.LastIndex(clock, ":"):], ":00") {
-		return "", fmt.Errorf("time: %s: %w", textfile.Quote(cell), textfile.ErrClockOrSeconds)
-	}
-	return cell, nil
-}
+var grouped = regexp.MustCompile(`^[-+]?[1-9]\d{0,2}[.,]\d{3}$`)
 
-var grouped = regexp.MustCompile(`^[1-9]\d{0,2}([.,])\d{3}$`)
-
-// ungroup reads 1,500 or 1.500 as 1500 where the row's position has the other decimal mark.
-func ungroup(number, position string) string {
-	if m := grouped.FindStringSubmatch(number); m != nil && strings.ContainsAny(position, ".,") && !strings.Contains(position, m[1]) {
-		return strings.Replace(number, m[1], "", 1)
+// ungroup reads 1,500 or 1.500 as 1500 where the positions have the other decimal mark.
+func (t *table) ungroup(c *cells) {
+	for _, f := range []field{x, y, latitude, longitude} {
+		if t.decimalMark != 0 {
+			break
+		}
+		i := strings.LastIndexAny(c[f], ".,")
+		if i >= 0 && strings.IndexByte(c[f], c[f][i]) == i && (f == latitude || f == longitude || !grouped.MatchString(c[f])) {
+			t.decimalMark = c[f][i]
+		}
 	}
-	return number
+	for _, f := range []field{x, y, length, width, stamp, frameNumber} {
+		if i := len(c[f]) - len(",000"); t.decimalMark != 0 && i > 0 && c[f][i] != t.decimalMark && (c[f][i] == '.' || c[f][i] == ',') && grouped.MatchString(c[f]) {
+			c[f] = c[f][:i] + c[f][i+1:]
+		}
+	}
 }
 
 // readRows calls each for every object until it returns false.
 func readRows(r io.Reader, period time.Duration, skip func(error), each func(row) bool) error {
 	var t *table
-	var headerLine int
 	lines := newLines(r)
 	for lines.next() {
 		if t == nil {
@@ -202,16 +238,16 @@ func readRows(r io.Reader, period time.Duration, skip func(error), each func(row
 			if t = findHeader(string(lines.text)); t == nil {
 				continue
 			}
-			if t.period, headerLine = period, lines.number; t.columns[stamp] < 0 && t.columns[frameNumber] < 0 {
-				return fmt.Errorf("line %d: the header names no time: add a column time (seconds), timestamp_ms or frame", headerLine)
+			if t.period = period; t.columns[stamp] < 0 && t.columns[frameNumber] < 0 {
+				return fmt.Errorf("line %d: the header names no time: add a column time (seconds), timestamp_ms or frame", lines.number)
 			}
 			continue
 		}
-		r, ok, err := t.parse(string(lines.text), lines.number == headerLine+1)
+		r, ok, err := t.parse(string(lines.text))
 		if lines.tooLong {
 			ok, err = false, errTooLong
 		}
-		if errors.Is(err, textfile.ErrClockOrSeconds) {
+		if _, is := errors.AsType[fatal](err); is {
 			return fmt.Errorf("line %d: %w", lines.number, err)
 		}
 		if err != nil {
@@ -244,11 +280,16 @@ const longestFill = 10 * time.Minute
 // sameFrame joins rows whose sensor stamps each object on its own.
 const sameFrame = 10 * time.Millisecond
 
+// samePlace is how many metres an object may move within sameFrame.
+const samePlace = 1
+
 func (rd Reader) readCSV(r *bufio.Reader, ordered bool, yield func(Frame) bool) error {
 	var f Frame
+	inFrame := map[string]Object{}
 	add := func(r row) bool {
 		if len(f.Objects) > 0 && r.time.Sub(f.Time) >= sameFrame {
 			last, done := f.Time, f
+			clear(inFrame)
 			if f = (Frame{}); !yield(done) {
 				return false
 			}
@@ -261,7 +302,11 @@ func (rd Reader) readCSV(r *bufio.Reader, ordered bool, yield func(Frame) bool) 
 		if len(f.Objects) == 0 {
 			f.Time = r.time
 		}
-		f.Objects = append(f.Objects, r.Object)
+		if first, again := inFrame[r.ID]; !again {
+			f.Objects, inFrame[r.ID] = append(f.Objects, r.Object), r.Object
+		} else if first.distance(r.Object) > samePlace {
+			rd.Skip(fmt.Errorf("object %s is in two places at one time: the times are too coarse, or the file holds several sensors or recordings", textfile.Quote(r.ID)))
+		}
 		return true
 	}
 	var rows []row

@@ -2,8 +2,7 @@ package frame
 
 import (
 	"fmt"
-	"slices"
-	"strings"
+	"math"
 
 	"github.com/tilecast/tilecast/internal/host/textfile"
 )
@@ -23,6 +22,7 @@ const (
 	length
 	width
 	stamp
+	nanoseconds
 	date
 	frameNumber
 	fields
@@ -34,13 +34,14 @@ var fieldNames = [fields][]string{
 	class:       {"class", "agenttype", "classification", "objecttype", "type", "category", "label"},
 	x:           {"x", "xcenter", "posx", "positionx", "xpos", "centerx", "localx", "east"},
 	y:           {"y", "ycenter", "posy", "positiony", "ypos", "centery", "localy", "north"},
-	latitude:    {"latitude", "lat"},
-	longitude:   {"longitude", "lon", "lng", "long"},
+	latitude:    {"latitude", "lat", "latitud", "gpslatitude", "gpslat"},
+	longitude:   {"longitude", "lon", "lng", "long", "longitud", "gpslongitude", "gpslon"},
 	vx:          {"vx", "xvelocity", "velocityx", "velx"},
 	vy:          {"vy", "yvelocity", "velocityy", "vely"},
 	length:      {"length", "len"},
 	width:       {"width"},
-	stamp:       {"time", "timestamp", "t", "ts", "datetime", "seconds"},
+	stamp:       {"time", "timestamp", "t", "ts", "datetime", "seconds", "unixtime", "epoch", "utc", "stamp", "headerstamp", "sec", "secs"},
+	nanoseconds: textfile.NanosecondTitles,
 	date:        {"date"},
 	frameNumber: {"frame", "frameid", "framenumber"},
 }
@@ -48,7 +49,7 @@ var fieldNames = [fields][]string{
 // units are in metres, m/s, degrees or seconds, by their plain names. "ms" is
 // both m/s and milliseconds, so each kind of field has its own list.
 var (
-	timeUnits = map[string]float64{"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "utc": 0, "hhmmss": 0}
+	timeUnits = textfile.TimeUnits(0)
 	units     = [fields]map[string]float64{
 		x: textfile.LengthUnits, y: textfile.LengthUnits, length: textfile.LengthUnits, width: textfile.LengthUnits,
 		vx: textfile.SpeedUnits, vy: textfile.SpeedUnits, stamp: timeUnits, latitude: textfile.AngleUnits, longitude: textfile.AngleUnits,
@@ -58,14 +59,10 @@ var (
 // cells holds one object's fields as text.
 type cells [fields]string
 
-func isBlank(cell string) bool {
-	return cell == "" || len(cell) <= 4 && slices.Contains([]string{"-", "nan", "na", "n/a", "#n/a", "null", "none"}, strings.ToLower(cell))
-}
-
 // object reads the cells. A factor that is not zero converts its field's unit.
 func (c *cells) object(factors *[fields]float64) (o Object, fault error) {
 	number := func(f field, required bool) float64 {
-		if isBlank(c[f]) {
+		if textfile.IsBlank(c[f]) {
 			if required && fault == nil {
 				fault = fmt.Errorf("%s is missing", fieldNames[f][0])
 			}
@@ -73,7 +70,7 @@ func (c *cells) object(factors *[fields]float64) (o Object, fault error) {
 		}
 		n, err := textfile.ParseDecimal(c[f])
 		if err != nil && (f == latitude || f == longitude) {
-			n, err = textfile.ParseDegrees(strings.TrimSpace(strings.TrimSuffix(c[f], "deg")), axisOf(f))
+			n, err = textfile.ParseDegrees(c[f], axisOf(f))
 		}
 		if err != nil {
 			digits, unit, _ := textfile.CutUnit(c[f])
@@ -85,18 +82,21 @@ func (c *cells) object(factors *[fields]float64) (o Object, fault error) {
 			}
 		}
 		if factors != nil && factors[f] != 0 {
-			n *= factors[f]
+			n = textfile.Scale(n, factors[f])
 		}
 		return n
 	}
-	o = Object{ID: c[id], Class: ParseClass(c[class]), Geographic: c[x] == "" && c[y] == "" && c[latitude]+c[longitude] != ""}
+	o = Object{ID: c[id], Class: ParseClass(c[class]), Geographic: textfile.IsBlank(c[x]) && textfile.IsBlank(c[y]) && c[latitude]+c[longitude] != ""}
+	if !o.Geographic {
+		o.X, o.Y = number(x, true), number(y, true)
+		// Beside a latitude and a longitude, x and y are often UTM's.
+		o.Geographic = max(math.Abs(o.X), math.Abs(o.Y)) > maxMetres && !textfile.IsBlank(c[latitude])
+	}
 	if o.Geographic {
 		o.X, o.Y = number(longitude, true), number(latitude, true)
-	} else {
-		o.X, o.Y = number(x, true), number(y, true)
 	}
 	o.Length, o.Width = number(length, false), number(width, false)
-	if o.HasVelocity = !isBlank(c[vx]) && !isBlank(c[vy]); o.HasVelocity {
+	if o.HasVelocity = !textfile.IsBlank(c[vx]) && !textfile.IsBlank(c[vy]); o.HasVelocity {
 		o.VX, o.VY = number(vx, true), number(vy, true)
 	}
 	if fault != nil {

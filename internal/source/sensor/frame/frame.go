@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tilecast/tilecast/internal/host/textfile"
 	"github.com/tilecast/tilecast/pkg/geo"
 )
 
@@ -46,12 +47,21 @@ func (o Object) validate() error {
 		return errors.New("the id is longer than 128 bytes")
 	case o.Length < 0 || o.Width < 0:
 		return errors.New("the size is negative")
+	case o.Geographic && o.X == 0 && o.Y == 0:
+		return errors.New("its latitude and longitude are 0,0")
 	case o.Geographic:
 		return geo.Position{Latitude: o.Y, Longitude: o.X}.Validate()
 	case math.Abs(o.X) > maxMetres || math.Abs(o.Y) > maxMetres:
 		return fmt.Errorf("x, y is %g, %g: want metres from the origin, at most %d", o.X, o.Y, maxMetres)
 	}
 	return nil
+}
+
+func (o Object) distance(to Object) float64 {
+	if o.Geographic && to.Geographic {
+		return geo.Distance(geo.Position{Latitude: o.Y, Longitude: o.X}, geo.Position{Latitude: to.Y, Longitude: to.X})
+	}
+	return math.Hypot(to.X-o.X, to.Y-o.Y)
 }
 
 // Class is what a sensor takes an object for.
@@ -102,23 +112,19 @@ var classByName = func() map[string]Class {
 
 // ParseClass reads a class's name in any case and punctuation. A name that it does not know is Unknown.
 func ParseClass(name string) Class {
-	if class, ok := classByName[plain(name)]; ok {
+	if class, ok := classByName[name]; ok {
+		return class
+	}
+	if textfile.IsBlank(strings.TrimSpace(name)) {
+		return Unclassified
+	}
+	if class := classByName[textfile.Key(name)]; class != Unclassified {
 		return class
 	}
 	return Unknown
 }
 
 func (c Class) String() string { return classNames[c][0] }
-
-// plain keeps a name's letters and digits, in lower case.
-func plain(name string) string {
-	return strings.Map(func(r rune) rune {
-		if 'a' <= r && r <= 'z' || '0' <= r && r <= '9' {
-			return r
-		}
-		return -1
-	}, strings.ToLower(name))
-}
 
 // Placement says where a sensor's axes lie on the earth.
 type Placement struct {

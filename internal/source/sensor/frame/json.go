@@ -36,8 +36,13 @@ func (s *scalar) UnmarshalJSON(data []byte) error {
 
 // message has the fields of a frame in all three formats.
 type message struct {
-	Time, Timestamp scalar
-	TimestampMS     scalar `json:"timestamp_ms"`
+	Time, Timestamp, T, TS, Stamp scalar
+	TimestampMS                   scalar `json:"timestamp_ms"`
+	TimeMS                        scalar `json:"time_ms"`
+	TimestampUS                   scalar `json:"timestamp_us"`
+	TimestampNS                   scalar `json:"timestamp_ns"`
+	// Header is ROS's, with a stamp.
+	Header json.RawMessage
 	// Objects is a list, or Blickfeld's map by UUID, or Blickfeld's whole frame inside a stream's response.
 	Objects json.RawMessage
 	// Ouster Gemini batches frames in ObjectList, and sends a Heartbeat on an idle connection.
@@ -50,6 +55,12 @@ type vector struct{ X, Y scalar }
 // object has the fields of an object in all three formats.
 type object struct {
 	ID, Class, X, Y, VX, VY, Length, Width, Latitude, Longitude scalar
+
+	// Other names for ours.
+	Lat, Lon, Lng, Type, Label, Category scalar
+	TrackID                              scalar `json:"track_id"`
+	ObjectID                             scalar `json:"object_id"`
+	AgentType                            scalar `json:"agent_type"`
 
 	// Ouster Gemini's.
 	Classification    scalar
@@ -72,7 +83,11 @@ func Parse(data []byte) ([]Frame, error) {
 	if err != nil {
 		return nil, err
 	}
-	return parse(bytes.TrimSpace(data), 0)
+	frames, err := parse(bytes.TrimSpace(data), 0)
+	if _, loose := errors.AsType[*json.SyntaxError](err); loose {
+		return parse(bytes.TrimSpace(textfile.StrictJSON(data)), 0)
+	}
+	return frames, err
 }
 
 func parse(data []byte, depth int) (frames []Frame, fault error) {
@@ -133,15 +148,36 @@ func parse(data []byte, depth int) (frames []Frame, fault error) {
 		return nil, fault // an empty frame would pass for an empty road
 	}
 	var err error
-	if stamp := cmp.Or(m.Time, m.Timestamp); stamp != "" {
-		f.Time, err = parseTime(string(stamp), 0)
-	} else if m.TimestampMS != "" {
-		f.Time, err = parseTime(string(m.TimestampMS), time.Millisecond)
-	}
-	if err != nil {
+	if f.Time, err = m.time(); err != nil {
 		return nil, fmt.Errorf("time: %w", err)
 	}
 	return []Frame{f}, fault
+}
+
+// time is zero if the message has none.
+func (m *message) time() (time.Time, error) {
+	var header struct{ Stamp scalar }
+	if m.Header != nil {
+		_ = json.Unmarshal(m.Header, &header) // another maker's header has no stamp
+	}
+	for _, c := range []struct {
+		text scalar
+		unit time.Duration
+	}{
+		{cmp.Or(m.Time, m.Timestamp), 0}, {cmp.Or(m.TimestampMS, m.TimeMS), time.Millisecond}, {m.TimestampUS, time.Microsecond},
+		{m.TimestampNS, time.Nanosecond}, {cmp.Or(m.Stamp, header.Stamp, m.TS, m.T), 0},
+	} {
+		if c.text == "" {
+			continue
+		}
+		// ROS 2, ROS 1 and Protocol Buffers give a time in two parts.
+		var parts struct{ Sec, Secs, Seconds, Nanosec, Nsecs, Nanos scalar }
+		if c.text[0] == '{' && json.Unmarshal([]byte(c.text), &parts) == nil {
+			c.text = scalar(textfile.WithNanoseconds(string(parts.Sec+parts.Secs+parts.Seconds), string(parts.Nanosec+parts.Nsecs+parts.Nanos)))
+		}
+		return parseTime(string(c.text), c.unit)
+	}
+	return time.Time{}, nil
 }
 
 func shapeError(err error) error {
@@ -156,13 +192,14 @@ var tlsVehicle = regexp.MustCompile(`"TLS_VEHICLE_([A-Z_]+)"`)
 
 // normalize moves the makers' fields into ours.
 func (o *object) normalize() {
+	o.ID, o.Latitude, o.Longitude = cmp.Or(o.ID, o.TrackID, o.ObjectID), cmp.Or(o.Latitude, o.Lat), cmp.Or(o.Longitude, o.Lon, o.Lng)
 	if o.Position != nil {
 		o.X, o.Y = o.Position.X, o.Position.Y
 	}
 	if o.Dimensions != nil {
 		o.Length, o.Width = o.Dimensions.Length, o.Dimensions.Width
 	}
-	if o.Class = cmp.Or(o.Class, o.Classification); ParseClass(string(o.SubClassification)) > Unknown {
+	if o.Class = cmp.Or(o.Class, o.Classification, o.AgentType, o.Type, o.Category, o.Label); ParseClass(string(o.SubClassification)) > Unknown {
 		o.Class = o.SubClassification
 	}
 	// Protobuf's JSON leaves a zero out.

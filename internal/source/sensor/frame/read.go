@@ -3,7 +3,6 @@ package frame
 import (
 	"bufio"
 	"bytes"
-	"compress/gzip"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -67,13 +66,9 @@ func (rd Reader) Read(r io.Reader, yield func(Frame) bool) error {
 }
 
 func decode(r io.Reader) (*bufio.Reader, error) {
-	raw := bufio.NewReader(r)
-	r = raw
-	if magic, _ := raw.Peek(2); string(magic) == "\x1f\x8b" {
-		var err error
-		if r, err = gzip.NewReader(raw); err != nil {
-			return nil, err
-		}
+	r, err := textfile.Gunzip(r)
+	if err != nil {
+		return nil, err
 	}
 	return bufio.NewReaderSize(textfile.NewReader(r), 64<<10), nil
 }
@@ -120,7 +115,7 @@ func (rd Reader) readJSON(r *bufio.Reader, yield func(Frame) bool) error {
 		switch {
 		case lines.tooLong:
 			rd.Skip(fmt.Errorf("line %d: %w", lines.number, errTooLong))
-		case len(line) == 0 || line[0] == '#':
+		case len(line) == 0 || line[0] == '#' || line[0] == '/':
 			continue
 		case first && (string(line) == "{" || line[0] == '[' && !json.Valid(line)):
 			// Indented JSON has no line to go on from after a fault.

@@ -72,10 +72,10 @@ func at(m *Map, x, y float64) string {
 }
 
 var (
-	strip = []float64{1, -50, 1.75, 2, 50, 1.75, 3, -50, -1.75, 4, 50, -1.75}
-	cross = []float64{1, -200, 0, 2, 0, 0, 3, 200, 0, 4, 0, -200, 5, 0, 200}
-	east  = drawn("", -200, 0, 200, 0)
-	maps  = []struct {
+	strip   = []float64{1, -50, 1.75, 2, 50, 1.75, 3, -50, -1.75, 4, 50, -1.75}
+	cross   = []float64{1, -200, 0, 2, 0, 0, 3, 200, 0, 4, 0, -200, 5, 0, 200}
+	east    = drawn("", -200, 0, 200, 0)
+	samples = []struct {
 		name, text string
 		x, y       float64
 		want       string
@@ -96,6 +96,19 @@ var (
 		{"a way that is cut off", osmText(way(1, "highway=motorway", 77, 1, 3, 78), cross...), 1, 0, "90 open motorway"},
 		{"a drawn line", east, 1, 1.5, "90 open"},
 		{"its width", drawn(`"Width":"2,5 m"`, -200, 0, 200, 0), 1, 1.5, ""},
+		{"its width in centimetres", drawn(`"lane_width_cm":250`, -200, 0, 200, 0), 1, 1.5, ""},
+		{"its width in feet", drawn(`"width":"16 ft"`, -200, 0, 200, 0), 1, 2.3, "90 open"},
+		{"no width", drawn(`"width":NaN,"layer":"n/a",`, -200, 0, 200, 0), 1, 1.5, "90 open"},
+		{"drawn against the traffic", drawn(`"oneway":-1`, -200, 0, 200, 0), 1, 0, "270 open"},
+		{"drawn for both ways", drawn(`"One_Way":"No"`, -200, 0, 200, 0), 1, 0, "90 open, 270 open"},
+		{"from a shapefile", drawn(`"oneway":"B"`, -200, 0, 200, 0), 1, 0, "90 open, 270 open"},
+		{"exported from OpenStreetMap", drawn(`"highway":"primary"`, -200, 0, 200, 0), 1, 3, "90 open, 270 open"},
+		{"a sequence", "// exported\n\x1e" + drawn("", 0, 90, 9, 90) + "\n\x1e" + east, 1, 0, "90 open"},
+		{"a line drawn twice", collection(east, east), 1, 0, "90 open, 90 open"},
+		{"a line in parts", collection(drawn("", 10, 0, 200, 0), drawn("", -200, 0, 10, 0)), 1, 0, "90 open"},
+		{"a deleted way", osmText(way(1, "highway=motorway", 1, 3)+strings.Replace(way(2, "highway=motorway", 3, 1), ">", ` visible="false">`, 1), cross...), 1, 0, "90 open motorway"},
+		{"Autoware's metres", `<osm><node id="1" lat="" lon="">` + tags("local_x=-50 local_y=0") + `</node><node id="2" lat="" lon="">` + tags("local_x=50 local_y=0") + "</node>" +
+			way(1, "highway=motorway", 1, 2) + "</osm>", 1, 0, "90 open motorway"},
 		{"lines cross", collection(east, drawn("", 0, -50, 0, 50)), 0.5, 0.5, "90 junction, 0 junction"},
 		{"only the arms are drawn", collection(drawn("", -90, 0, -10, 0), drawn("", 10, 0, 90, 0)), -21, 0, "90 approach"},
 		{"and the exit", collection(drawn("", -90, 0, -10, 0), drawn("", 10, 0, 90, 0)), 21, 0, "90 open"},
@@ -108,7 +121,7 @@ var (
 )
 
 func TestMaps(t *testing.T) {
-	for _, c := range maps {
+	for _, c := range samples {
 		wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.Replace(c.text, "UTF-8", "UTF-16", 1))
 		for _, text := range []string{c.text, wide, "\uFEFF" + strings.ReplaceAll(c.text, "\n", "\r\n")} {
 			m, err := Read(strings.NewReader(text), origin, func(err error) { t.Errorf("%s: %v", c.name, err) })
@@ -121,15 +134,24 @@ func TestMaps(t *testing.T) {
 	}
 }
 
+func TestADeclaredEncodingIsRead(t *testing.T) {
+	text := strings.Replace(osmText(way(1, "highway=motorway name=NAME", 1, 3), cross...), "UTF-8", "ISO-8859-1", 1)
+	if _, err := Read(strings.NewReader(strings.Replace(text, "NAME", "Stra\xdfe", 1)), origin, nil); err != nil {
+		t.Error(err)
+	}
+}
+
 func TestBadMapsAreRefused(t *testing.T) {
 	bounds := way(1, "", 1, 2) + way(2, "", 3, 4)
 	for text, want := range map[string]string{
 		"id,x,y\n":                            "not lanelet2",
 		"<gpx/>":                              "not lanelet2",
-		maps[0].text[:200]:                    "cut short",
+		samples[0].text[:200]:                 "cut short",
 		east[:40] + "\n}}]":                   "line 2",
 		drawn("", 9000, 0, 9100, 0):           "the origin is wrong",
 		drawn(`"width":350`, 0, 0, 9, 0):      "feature 1: the width",
+		drawn(`"oneway":"maybe"`, 0, 0, 9, 0): "feature 1: oneway is",
+		east[:40]:                             "cut short",
 		drawn(`"kind":"raod"`, 0, 0, 9, 0):    "the kind is",
 		`{"type":"Polygon","coordinates":[]}`: "no lane for motor traffic",
 		`{"type":"LineString","coordinates":[[458000,5428000],[458010,5428000]]}`:                                    "latitude",
@@ -163,7 +185,7 @@ func TestARealExtract(t *testing.T) {
 }
 
 func FuzzRead(f *testing.F) {
-	for _, c := range maps {
+	for _, c := range samples {
 		f.Add(c.text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {

@@ -3,12 +3,13 @@ package lanes
 import (
 	"bufio"
 	"bytes"
-	"compress/gzip"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"math"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/tilecast/tilecast/internal/host/textfile"
@@ -56,13 +57,9 @@ func Load(path string, origin geo.Position, skip func(error)) (*Map, error) {
 
 // Read tells the format by the content, which may be gzipped.
 func Read(r io.Reader, origin geo.Position, skip func(error)) (*Map, error) {
-	raw := bufio.NewReader(r)
-	if start, _ := raw.Peek(2); string(start) == "\x1f\x8b" {
-		plain, err := gzip.NewReader(raw)
-		if err != nil {
-			return nil, err
-		}
-		raw = bufio.NewReader(plain)
+	raw, err := textfile.Gunzip(r)
+	if err != nil {
+		return nil, err
 	}
 	d := &draft{origin: origin, nearest: math.Inf(1), skip: skip}
 	if err := d.read(raw); err != nil {
@@ -86,10 +83,10 @@ func (d *draft) read(raw *bufio.Reader) error {
 		return d.readOSM(raw, true)
 	}
 	// Zeros and byte-order marks are passed over, so that this holds for UTF-16 too.
-	switch start = bytes.TrimLeft(start, "\xef\xbb\xbf\xfe\xff\x00 \t\r\n"); {
+	switch start = bytes.TrimLeft(start, "\xef\xbb\xbf\xfe\xff\x00\x1e \t\r\n"); {
 	case bytes.HasPrefix(start, []byte("<")):
 		return d.readOSM(raw, false)
-	case bytes.HasPrefix(start, []byte("{")), bytes.HasPrefix(start, []byte("[")):
+	case len(start) > 0 && strings.ContainsRune("{[/", rune(start[0])):
 		return d.readGeoJSON(textfile.NewReader(raw))
 	}
 	return errFormat
@@ -119,13 +116,16 @@ func kindNamed(name string) (Kind, bool) {
 	return Road, has("road", "lane", "street", "trunk", "primary", "secondary", "tertiary", "residential", "unclassified")
 }
 
-// parseWidth reads metres, with or without the unit.
+// parseWidth reads metres, or another unit that it names.
 func parseWidth(s string) (float64, error) {
-	width, err := textfile.ParseDecimal(strings.TrimSuffix(strings.TrimSpace(s), "m"))
-	if err != nil || width < 0.5 || width > maxWidth {
+	number, unit, _ := textfile.CutUnit(s)
+	width, err := textfile.ParseDecimal(number)
+	if width *= textfile.LengthUnits[cmp.Or(unit, "m")]; err != nil || width < 0.5 || width > maxWidth {
 		return 0, fmt.Errorf("the width is %s: want metres from 0.5 to %.0f", textfile.Quote(s), maxWidth)
 	}
 	return width, nil
 }
 
-func isNo(v string) bool { return v == "no" || v == "false" || v == "0" }
+func isNo(v string) bool {
+	return slices.Contains([]string{"no", "n", "false", "0"}, strings.ToLower(strings.TrimSpace(v)))
+}
