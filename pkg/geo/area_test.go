@@ -131,6 +131,35 @@ func TestViewsOfAnAreaAgree(t *testing.T) {
 	}
 }
 
+func TestAnOutlineWithNoInsideIsRefused(t *testing.T) {
+	const a, b, c, d = "[11.3,44.48]", "[11.34,44.48]", "[11.34,44.52]", "[11.3,44.52]"
+	ring := func(corners ...string) string { return "[" + strings.Join(corners, ",") + "]" }
+	for rings, refused := range map[string]bool{
+		ring(a, b, c, d, a, d, c, b, a):                        true,
+		ring(a, b, c, d) + "," + ring(d, c, b, a):              true,
+		ring(a, b, c, d) + "," + ring(b, c, d, a):              true,
+		ring(a, b, c) + "," + ring(a, b, "[11.3400001,44.52]"): true,
+		ring(a, b, c, d) + "," + ring("[11.3001,44.4801]", "[11.3399,44.4801]", "[11.3399,44.5199]", "[11.3001,44.5199]"): false,
+	} {
+		_, err := geo.ParseArea(bologna, []byte(`{"type":"Polygon","coordinates":[`+rings+`]}`))
+		if (err != nil) != refused || refused && !strings.Contains(err.Error(), "no inside") {
+			t.Errorf("%s: %v", rings, err)
+		}
+	}
+}
+
+func TestACollectionOfLinesIsJoined(t *testing.T) {
+	const collection = `{"type":"FeatureCollection","features":[
+		{"type":"Feature","properties":{"width":30},"geometry":{"type":"LineString","coordinates":[[11.33,44.5],[11.34,44.5]]}},
+		{"type":"Feature","properties":{"width":30},"geometry":{"type":"LineString","coordinates":[[11.32,44.5],[11.33,44.5]]}}]}`
+	if road, err := geo.ParseArea(bologna, []byte(collection)); err != nil || road.Width != 30 || len(road.Line) != 3 || road.Line[0].Longitude != 11.32 {
+		t.Errorf("%+v, %v", road, err)
+	}
+	if _, err := geo.ParseArea(bologna, []byte(strings.Replace(collection, "30", "40", 1))); err == nil || !strings.Contains(err.Error(), "one width") {
+		t.Errorf("with two widths: %v", err)
+	}
+}
+
 func FuzzParseArea(f *testing.F) {
 	for text, plain := range spellings {
 		f.Add([]byte(text))
@@ -148,6 +177,26 @@ func FuzzParseArea(f *testing.F) {
 		}
 		if e := area.Enclosing(); !(e.A > 0 && e.A < 2*geo.MaxReach) || e.Center.Validate() != nil {
 			t.Fatalf("%s is enclosed in %+v", text, e)
+		}
+	})
+}
+
+// FuzzParseLine checks that a line has valid positions, and reads the same once it is a plain LineString.
+func FuzzParseLine(f *testing.F) {
+	f.Add([]byte(`{"type":"MultiLineString","coordinates":[[[11.33,44.5],[11.34,44.5]],[[11.32,44.5],[11.33,44.5]]]}`))
+	f.Add([]byte(`{"type":"Feature","crs":{"properties":{"name":"EPSG:4326"}},"geometry":{"type":"LineString","coordinates":[[1,2,3],[1,2.1]]}}`))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		line, err := geo.ParseLine("zone", data)
+		if err != nil || len(line) == 0 {
+			return
+		}
+		var pairs [][2]float64
+		for _, p := range line {
+			pairs = append(pairs, [2]float64{p.Longitude, p.Latitude})
+		}
+		text, _ := json.Marshal(map[string]any{"type": "LineString", "coordinates": pairs})
+		if again, err := geo.ParseLine("zone", text); err != nil || !reflect.DeepEqual(again, line) {
+			t.Fatalf("%s is read as %v: %v", text, again, err)
 		}
 	})
 }

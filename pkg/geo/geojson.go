@@ -3,6 +3,7 @@ package geo
 import (
 	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"regexp"
@@ -12,8 +13,8 @@ import (
 
 // ParseLine reads a GeoJSON LineString and keeps its direction. As in ParseArea,
 // a Feature or a collection of one stands for its member. The parts of a
-// MultiLineString are joined, each to the one that starts where it ends. Errors
-// begin with field.
+// MultiLineString, or a collection's lines, are joined, each to the one that
+// starts where it ends. Errors begin with field.
 func ParseLine(field string, data []byte) ([]Position, error) {
 	line, err := parseLine(data)
 	if err != nil {
@@ -101,10 +102,12 @@ func (o object) unwrap() (object, error) {
 				field = "features"
 			}
 			var members []json.RawMessage
-			if json.Unmarshal(o[field], &members) != nil || len(members) != 1 {
-				return nil, fmt.Errorf("area.%s has %d %[1]s: want exactly one", field, len(members))
+			_ = json.Unmarshal(o[field], &members) // what is no list has none
+			if len(members) == 1 {
+				inner = members[0]
+			} else if inner = asParts(members); inner == nil {
+				return nil, fmt.Errorf("area.%s has %d %[1]s: want exactly one, or the parts of one line with one width", field, len(members))
 			}
-			inner = members[0]
 		default:
 			if width != nil && o["width"] == nil && strings.HasSuffix(kind, "linestring") {
 				o["width"] = width
@@ -116,6 +119,27 @@ func (o object) unwrap() (object, error) {
 			return nil, fmt.Errorf("area.%s is not a JSON object: want a Polygon or a LineString", field)
 		}
 	}
+}
+
+// asParts makes a MultiLineString of a collection's members, or returns nil unless all are LineStrings of one width.
+func asParts(members []json.RawMessage) (multi json.RawMessage) {
+	if len(members) == 0 || len(members) > maxParts {
+		return nil
+	}
+	var parts []json.RawMessage
+	var width json.RawMessage
+	for i, member := range members {
+		o, err := parseObject(member)
+		if err == nil && !strings.HasSuffix(o.kind(), "collection") {
+			o, err = o.unwrap()
+		}
+		if err != nil || o.kind() != "linestring" || i > 0 && string(o["width"]) != string(width) {
+			return nil
+		}
+		parts, width = append(parts, o["coordinates"]), o["width"]
+	}
+	multi, _ = json.Marshal(map[string]any{"type": "MultiLineString", "coordinates": parts, "width": width}) // all of it has been parsed
+	return multi
 }
 
 // line reads a LineString, or the one line that a MultiLineString's parts make.
@@ -199,11 +223,53 @@ func drawnOnce(rings [][]Position) (once [][]Position) {
 	return once
 }
 
+// minWidth is about a metre, in degrees.
+const minWidth = 1e-5
+
+// addCrossings adds where a ring crosses the parallel y, by the longitude that
+// lies nearest to x: +1 for each side that runs north, -1 for each that runs south.
+func addCrossings(crossings map[float64]int, ring []Position, y, x float64) {
+	for j, to := range ring[1:] {
+		if from := ring[j]; (from.Latitude > y) != (to.Latitude > y) {
+			at := beside(x, from.Longitude) + wrap(to.Longitude-from.Longitude)*(y-from.Latitude)/(to.Latitude-from.Latitude)
+			crossings[at] += cmp.Compare(to.Latitude, from.Latitude)
+		}
+	}
+}
+
+// checkInside refuses rings that go round an area and yet have no inside, since
+// the outline is drawn there and back, or once more as its own hole.
+func checkInside(rings [][]Position) error {
+	const parallels = 32
+	byLatitude := func(a, b Position) int { return cmp.Compare(a.Latitude, b.Latitude) }
+	south, north := slices.MinFunc(rings[0], byLatitude).Latitude, slices.MaxFunc(rings[0], byLatitude).Latitude
+	var surrounds bool
+	for i := range parallels {
+		crossings := map[float64]int{}
+		for _, ring := range rings {
+			addCrossings(crossings, ring, south+(north-south)*(float64(i)+0.5)/parallels, rings[0][0].Longitude)
+		}
+		winding, longitudes := 0, slices.Sorted(maps.Keys(crossings))
+		for j := 1; j < len(longitudes); j++ {
+			winding += crossings[longitudes[j-1]]
+			width := longitudes[j] - longitudes[j-1]
+			if winding%2 != 0 && width > minWidth {
+				return nil
+			}
+			surrounds = surrounds || width > 10*minWidth
+		}
+	}
+	if surrounds {
+		return errors.New("area.coordinates has no inside, since the outline runs over itself twice: draw it once, or give a LineString with a width")
+	}
+	return nil
+}
+
 // checkWinding refuses a ring that goes round some of its inside twice, as a
 // five-pointed star does: that part would count as outside. It looks along up
 // to 256 parallels, which run between the ring's corners.
 func checkWinding(ring []Position) error {
-	const parallels, minWidth = 256, 1e-5 // degrees, about a metre
+	const parallels = 256
 	latitudes := make([]float64, len(ring))
 	for i, p := range ring {
 		latitudes[i] = p.Latitude
@@ -212,13 +278,8 @@ func checkWinding(ring []Position) error {
 	latitudes = slices.Compact(latitudes)
 	for i := 1; i < len(latitudes); i += 1 + len(latitudes)/parallels {
 		y := (latitudes[i-1] + latitudes[i]) / 2
-		crossings := map[float64]int{} // by longitude: +1 for each side that runs north, -1 for each that runs south
-		for j, to := range ring[1:] {
-			if from := ring[j]; (from.Latitude > y) != (to.Latitude > y) {
-				x := beside(ring[0].Longitude, from.Longitude) + wrap(to.Longitude-from.Longitude)*(y-from.Latitude)/(to.Latitude-from.Latitude)
-				crossings[x] += cmp.Compare(to.Latitude, from.Latitude)
-			}
-		}
+		crossings := map[float64]int{}
+		addCrossings(crossings, ring, y, ring[0].Longitude)
 		winding, west := 0, 0.0
 		for _, x := range slices.Sorted(maps.Keys(crossings)) {
 			if winding != 0 && winding%2 == 0 && x-west > minWidth {

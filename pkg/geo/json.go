@@ -63,6 +63,9 @@ func ParseArea(center Position, data []byte) (Area, error) {
 	for i := 0; err == nil && i < len(a.Rings); i++ {
 		err = checkWinding(a.Rings[i])
 	}
+	if err == nil && len(a.Rings) > 0 {
+		err = checkInside(a.Rings)
+	}
 	if err != nil {
 		return Area{}, err
 	}
