@@ -11,6 +11,7 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/tilecast/tilecast/internal/host/textfile"
 	"github.com/tilecast/tilecast/pkg/obu"
 )
 
@@ -70,7 +71,7 @@ func (t *Trace) row(at time.Time, vehicle string, fix obu.Fix, event, topic, mes
 	if fix.Valid {
 		latitude, longitude = strconv.FormatFloat(fix.Position.Latitude, 'f', 6, 64), strconv.FormatFloat(fix.Position.Longitude, 'f', 6, 64)
 	}
-	t.write(at.UTC().Format("2006-01-02T15:04:05.000Z"), asText(vehicle), latitude, longitude, event, asText(topic), asText(message))
+	t.write(textfile.FormatTime(at), asText(vehicle), latitude, longitude, event, asText(topic), asText(message))
 }
 
 // write flushes each row, so that a trace is whole up to a crash. Close reports any error.

@@ -8,7 +8,9 @@ import (
 	"math"
 	"time"
 
+	"github.com/tilecast/tilecast/internal/host/textfile"
 	"github.com/tilecast/tilecast/internal/station/den"
+	"github.com/tilecast/tilecast/internal/wire/place"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/its"
 	pb "github.com/tilecast/tilecast/proto"
@@ -111,11 +113,6 @@ type lanes struct {
 	Hazard *its.LanePosition `json:"hazard,omitempty"`
 }
 
-// trafficDirections are the names of release 1, which reports use too.
-var trafficDirections = [4]string{"allTrafficDirections", "upstreamTraffic", "downstreamTraffic", "oppositeTraffic"}
-
-func timeText(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
-
 func points(line []geo.Position) []point {
 	all := make([]point, len(line))
 	for i, p := range line {
@@ -135,8 +132,8 @@ func newFeature(m *its.DENM, g *pb.Geocast) feature {
 	management := &m.Denm.Management
 	id := actionID{management.ActionId.OriginatingStationId, management.ActionId.SequenceNumber}
 	f := feature{Type: "Feature", ID: fmt.Sprintf("%d-%d", id.StationID, id.SequenceNumber), Properties: properties{
-		ActionID: id, Status: "active", Revision: g.GetRevision(), UpdatedAt: timeText(management.ReferenceTime.Time()),
-		DetectedAt: timeText(management.DetectionTime.Time()), ExpiresAt: timeText(time.UnixMilli(g.GetExpiry())),
+		ActionID: id, Status: "active", Revision: g.GetRevision(), UpdatedAt: textfile.FormatTime(management.ReferenceTime.Time()),
+		DetectedAt: textfile.FormatTime(management.DetectionTime.Time()), ExpiresAt: textfile.FormatTime(time.UnixMilli(g.GetExpiry())),
 	}}
 	p := &f.Properties
 	if at, ok := den.Position(m); ok {
@@ -157,7 +154,7 @@ func newFeature(m *its.DENM, g *pb.Geocast) feature {
 		}
 	}
 	if direction, ok := management.TrafficDirection.Get(); ok {
-		p.TrafficDirection = trafficDirections[direction%4]
+		p.TrafficDirection = place.TrafficDirections[direction%4]
 	}
 	if situation, ok := m.Denm.Situation.Get(); ok {
 		cause, subCause := situation.EventType.Codes()

@@ -3,11 +3,11 @@ package ldm
 import (
 	"fmt"
 	"math"
-	"time"
 
 	"github.com/paulmach/orb"
 	"github.com/paulmach/orb/geojson"
 
+	"github.com/tilecast/tilecast/internal/host/textfile"
 	"github.com/tilecast/tilecast/pkg/geo"
 )
 
@@ -40,12 +40,10 @@ func (o Origin) feature(kind, id string, at geo.Position) *geojson.Feature {
 	return f
 }
 
-func timeText(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
-
 func (s Station) feature() *geojson.Feature {
 	f := s.Origin.feature("station", fmt.Sprint(s.ID), s.Position)
 	p := f.Properties
-	p["stationId"], p["stationType"], p["heardAt"] = s.ID, s.Type, timeText(s.Heard)
+	p["stationId"], p["stationType"], p["heardAt"] = s.ID, s.Type, textfile.FormatTime(s.Heard)
 	for name, value := range map[string]float64{"speed": s.Speed, "heading": s.Heading, "length": s.Length, "width": s.Width} {
 		if !math.IsNaN(value) {
 			p[name] = value
@@ -63,7 +61,7 @@ func (e Event) feature() *geojson.Feature {
 	f := e.Origin.feature("event", fmt.Sprintf("%d/%d", id.OriginatingStationId, id.SequenceNumber), e.Position())
 	p := f.Properties
 	p["actionId"] = map[string]any{"stationId": id.OriginatingStationId, "sequenceNumber": id.SequenceNumber}
-	p["detectedAt"], p["expiresAt"] = timeText(management.DetectionTime.Time()), timeText(e.Expires)
+	p["detectedAt"], p["expiresAt"] = textfile.FormatTime(management.DetectionTime.Time()), textfile.FormatTime(e.Expires)
 	if e.Area.Validate() == nil {
 		p["area"], p["areaCenter"] = e.Area, orb.Point{e.Area.Center.Longitude, e.Area.Center.Latitude}
 	}

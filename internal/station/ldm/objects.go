@@ -11,6 +11,7 @@ import (
 	"github.com/paulmach/orb/geojson"
 
 	"github.com/tilecast/tilecast/internal/host/clock"
+	"github.com/tilecast/tilecast/internal/host/textfile"
 	"github.com/tilecast/tilecast/internal/station/cp"
 	"github.com/tilecast/tilecast/internal/station/recent"
 	"github.com/tilecast/tilecast/pkg/geo"
@@ -111,7 +112,7 @@ func (m *Objects) Counters() map[string]uint64 {
 func (o Object) feature() *geojson.Feature {
 	f := o.Origin.feature("object", fmt.Sprintf("%d/%d", o.Station, o.ID), o.Position)
 	p := f.Properties
-	p["stationId"], p["objectId"], p["class"], p["measuredAt"] = o.Station, o.ID, cp.ClassName(o.Class), timeText(o.Measured)
+	p["stationId"], p["objectId"], p["class"], p["measuredAt"] = o.Station, o.ID, cp.ClassName(o.Class), textfile.FormatTime(o.Measured)
 	for name, value := range map[string]float64{"speed": o.Speed, "heading": o.Heading, "length": o.Length, "width": o.Width} {
 		if !math.IsNaN(value) {
 			p[name] = math.Round(value*100) / 100

@@ -18,3 +18,6 @@ func Traces(road *pb.Road) ([]*pb.Path, error) {
 	err := proto.Unmarshal(road.GetTraces(), &location)
 	return location.GetTraces(), err
 }
+
+// TrafficDirections are the names that reports and GeoJSON give to a DENM's traffic directions: release 1's, by value.
+var TrafficDirections = []string{"allTrafficDirections", "upstreamTraffic", "downstreamTraffic", "oppositeTraffic"}

@@ -140,7 +140,7 @@ func timeCell(t time.Time) string {
 	if t.IsZero() {
 		return ""
 	}
-	return t.Format("2006-01-02T15:04:05.000Z07:00")
+	return textfile.FormatTime(t)
 }
 
 // formulaStart matches where a spreadsheet could begin a formula: at the start of

@@ -16,6 +16,7 @@ import (
 
 	"github.com/tilecast/tilecast/internal/host/textfile"
 	"github.com/tilecast/tilecast/internal/service/settings"
+	"github.com/tilecast/tilecast/internal/wire/place"
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/its"
 	"github.com/tilecast/tilecast/pkg/quadkey"
@@ -34,14 +35,11 @@ var reportFields = []string{
 	"traces", "zone", "lanes", "roadType", "startsAt", "endsAt", "lease", "note",
 }
 
-// trafficDirections are the names of release 1, and trafficDirections2 those of release 2.
-var (
-	trafficDirections  = []string{"allTrafficDirections", "upstreamTraffic", "downstreamTraffic", "oppositeTraffic"}
-	trafficDirections2 = []string{
-		"allTrafficDirections", "sameAsReferenceDirection-upstreamOfReferencePosition",
-		"sameAsReferenceDirection-downstreamOfReferencePosition", "oppositeToReferenceDirection",
-	}
-)
+// trafficDirections2 are release 2's names for place.TrafficDirections.
+var trafficDirections2 = []string{
+	"allTrafficDirections", "sameAsReferenceDirection-upstreamOfReferencePosition",
+	"sameAsReferenceDirection-downstreamOfReferencePosition", "oppositeToReferenceDirection",
+}
 
 var roadTypes = []string{
 	"urban-NoStructuralSeparationToOppositeLanes", "urban-WithStructuralSeparationToOppositeLanes",
@@ -163,7 +161,7 @@ func (f *fields) management(at geo.Position, now time.Time) *pb.Management {
 		f.check("relevanceDistance", err)
 		m.RelevanceDistance = new(uint32(distance))
 	}
-	m.RelevanceTrafficDirection = f.choice("trafficDirection", trafficDirections, trafficDirections2)
+	m.RelevanceTrafficDirection = f.choice("trafficDirection", place.TrafficDirections, trafficDirections2)
 	return m
 }
 

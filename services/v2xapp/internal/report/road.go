@@ -15,7 +15,7 @@ import (
 // maxApproach is the most metres of approach that the geoservice gives.
 const maxApproach = 10_000
 
-// The values of trafficDirections that the rules below name.
+// The values of place.TrafficDirections that the rules below name.
 const allTraffic, upstreamTraffic = 0, 1
 
 // RoadQuery is the body of the geoservice's POST /v1/approaches.
@@ -91,7 +91,7 @@ func firstHeading(zone []geo.Position) float64 {
 // road. Traces tell vehicles elsewhere that the warning is not for them, so they
 // are left out where they would miss traffic that the report names.
 func (q RoadQuery) Road(a RoadAnswer) *pb.Road {
-	direction := slices.Index(trafficDirections, a.TrafficDirection)
+	direction := slices.Index(place.TrafficDirections, a.TrafficDirection)
 	if a.Match != "road" || direction < 0 {
 		return nil
 	}

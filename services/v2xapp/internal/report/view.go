@@ -130,7 +130,7 @@ func (v *View) showRoad(r *pb.Request) {
 	management, location := cmp.Or(r.GetManagementContainer(), &pb.Management{}), cmp.Or(r.GetLocationContainer(), &pb.Location{})
 	road := cmp.Or(r.GetRoad(), &pb.Road{})
 	if direction := cmp.Or(management.RelevanceTrafficDirection, road.RelevanceTrafficDirection); direction != nil {
-		v.TrafficDirection = trafficDirections[*direction%4]
+		v.TrafficDirection = place.TrafficDirections[*direction%4]
 	}
 	if kind := cmp.Or(location.RoadType, road.RoadType); kind != nil {
 		v.RoadType = roadTypes[*kind%4]
