@@ -35,6 +35,16 @@ func Program(t testing.TB, name string) string {
 	return ""
 }
 
+// PythonWith returns the system's Python, for which Debian installs modules, if it has this one.
+func PythonWith(t testing.TB, module string) string {
+	t.Helper()
+	const path = "/usr/bin/python3"
+	if err := exec.Command(path, "-c", "import "+module).Run(); err != nil {
+		Missing(t, "%s lacks the module %s: %v", path, module, err)
+	}
+	return path
+}
+
 // Privileged requires the right to make network namespaces and raw sockets.
 func Privileged(t testing.TB) {
 	t.Helper()

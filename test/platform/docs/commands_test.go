@@ -78,7 +78,7 @@ func TestTheManualsCommandsRun(t *testing.T) {
 	for _, program := range []string{"unshare", "ip", "curl", "jq", "mosquitto_sub", "openssl", "gpsfake", "sumo", "rabbitmq-server"} {
 		testenv.Program(t, program)
 	}
-	python(t)
+	testenv.PythonWith(t, "paho.mqtt")
 	pages, _ := filepath.Glob(testenv.Root(t) + "/docs/*.md")
 	for _, path := range append(pages, testenv.Root(t)+"/README.md") {
 		page, err := os.ReadFile(path)

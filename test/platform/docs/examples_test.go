@@ -16,16 +16,6 @@ import (
 	"github.com/tilecast/tilecast/test/testenv"
 )
 
-// python is the system's, for which Debian installs paho-mqtt.
-func python(t *testing.T) string {
-	t.Helper()
-	const path = "/usr/bin/python3"
-	if err := exec.Command(path, "-c", "import paho.mqtt").Run(); err != nil {
-		testenv.Missing(t, "python3-paho-mqtt is not installed: %v", err)
-	}
-	return path
-}
-
 // node lends the folder the MQTT.js that the live map has fetched.
 func node(t *testing.T, dir string) string {
 	t.Helper()
@@ -50,7 +40,7 @@ func TestTheExampleClients(t *testing.T) {
 			if err := cmp.Or(os.CopyFS(dir, examples.Files), os.WriteFile(dir+"/track.csv", track, 0o600)); err != nil {
 				t.Fatal(err)
 			}
-			interpreter := python(t)
+			interpreter := testenv.PythonWith(t, "paho.mqtt")
 			if language == "javascript" {
 				interpreter = node(t, dir)
 			}
