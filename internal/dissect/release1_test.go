@@ -1,6 +1,7 @@
 package dissect_test
 
 import (
+	"encoding/hex"
 	"strings"
 	"testing"
 
@@ -36,4 +37,19 @@ func TestRelease1NamesGiveRelease1Bits(t *testing.T) {
 			t.Errorf("%.70s: %v", older, err)
 		}
 	}
+}
+
+// FuzzEncode checks that what is encoded, under either release's names, can be decoded again.
+func FuzzEncode(f *testing.F) {
+	f.Add(release1DENM)
+	f.Add(release1CAM + "\n" + release1CAM)
+	f.Fuzz(func(t *testing.T, text string) {
+		var out strings.Builder
+		_ = dissect.Encode(&out, strings.NewReader(text)) // the messages before a fault are written
+		for line := range strings.FieldsSeq(out.String()) {
+			if d := dissect.Message(must(hex.DecodeString(line))); d.Message == nil {
+				t.Errorf("%s: %+v", line, d)
+			}
+		}
+	})
 }

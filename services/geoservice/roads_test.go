@@ -186,3 +186,26 @@ func TestAFaultFarIntoTheRoadsLeavesAnEdgeRunning(t *testing.T) {
 		}
 	}
 }
+
+// FuzzBodies checks that each route answers any body with JSON, and refuses none without a reason.
+func FuzzBodies(f *testing.F) {
+	f.Add(inTown(0, 0, `,"heading":90,"distance":300`))
+	f.Add(inTown(0, 0, `,"relevanceDistance":1,"zoom":15,"compact":true`))
+	f.Add(`{"from":` + inTown(-300, 0, "") + `,"to":` + inTown(300, 0, "") + `}`)
+	m, err := openRoadMap(Config{Roads: townFile})
+	if err == nil {
+		err = m.load(f.Context(), web.Logger(nil), false)
+	}
+	if err != nil {
+		f.Fatal(err)
+	}
+	h := newHandler(Config{}, m, prometheus.NewRegistry())
+	f.Fuzz(func(t *testing.T, body string) {
+		for _, path := range []string{"/v1/approaches", "/v1/stretch", "/v1/cover"} {
+			status, answer := call(h, path, body+" ")
+			if status >= 500 || !json.Valid([]byte(answer)) || status >= 400 && !strings.Contains(answer, `"detail"`) {
+				t.Errorf("%s: %d %.300s", path, status, answer)
+			}
+		}
+	})
+}

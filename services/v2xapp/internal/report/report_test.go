@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 	"time"
+	"unicode/utf8"
 
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
@@ -202,6 +203,9 @@ func FuzzRead(f *testing.F) {
 		}
 		if r, err := Read(values, noon, settings.Defaults()); err == nil {
 			r.RoadQuery()
+			if !utf8.ValidString(r.Request.GetId()) || !utf8.ValidString(r.Request.GetNote()) {
+				t.Errorf("the stack cannot be sent %v", r.Request)
+			}
 			if _, err := json.Marshal(NewView(&pb.Event{Request: r.Request}, 15, 0)); err != nil {
 				t.Error(err)
 			}

@@ -1,0 +1,8 @@
+.PHONY: fuzz
+
+FUZZTIME ?= 20s
+
+fuzz: ## Fuzz each parser in turn, for FUZZTIME
+	git grep -o '^func Fuzz\w*' -- '*_test.go' | while IFS=': ' read -r file _ name; do \
+		go test -run '^$$' -fuzz "^$$name$$" -fuzztime $(FUZZTIME) "./$$(dirname $$file)" || exit; \
+	done
