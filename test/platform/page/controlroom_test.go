@@ -112,6 +112,7 @@ func TestWorksArePlannedStartAndAreCancelled(t *testing.T) {
 	b.signIn("ben", secrets["ben"])
 	b.click(".hazard.live")
 	b.sees("#timeline", "Started")
+	b.sees("#detail-facts", "lane 2 of 2")
 	b.click("#cancel")
 	b.click("#confirm-cancel")
 	b.sees("#hazard-note", "No live hazards")

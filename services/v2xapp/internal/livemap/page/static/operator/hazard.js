@@ -68,7 +68,7 @@ export function particulars(report) {
   if (zone) facts.push(["Stretch", ...Array(2).fill(length(lengthOf(positionsOf(zone.coordinates))))]);
   if (heading !== undefined) facts.push(["Traffic", `heading ${compass(heading)}`, `${compass(heading)}bound`]);
   else if (trafficDirection === "allTrafficDirections") facts.push(["Traffic", "all directions", "all directions"]);
-  if (lanes?.closed) facts.push(["Closed lanes", `${lanes.closed.join(", ")} of ${lanes.count}`, `${lanes.closed.length} of ${lanes.count} lanes closed`]);
+  if (lanes?.closed) facts.push(["Closed", `${lanes.closed.length === 1 ? "lane" : "lanes"} ${lanes.closed.join(", ")} of ${lanes.count}`, `${lanes.closed.length} of ${lanes.count} lanes closed`]);
   if (lanes?.hazard !== undefined) {
     const lane = { "-1": "off the road", 0: "inner hard shoulder", 14: "hard shoulder" }[lanes.hazard] ?? `lane ${lanes.hazard}`;
     facts.push(["Lane", lane, lane]);
