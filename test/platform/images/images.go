@@ -33,6 +33,12 @@ type Image struct {
 // that buildah and podman then use.
 func Build(t *testing.T, architectures ...string) []Image {
 	t.Helper()
+	return BuildFrom(t, testenv.Root(t), "", architectures...)
+}
+
+// BuildFrom is Build for any checkout, with a tag unless that is empty.
+func BuildFrom(t *testing.T, checkout, tag string, architectures ...string) []Image {
+	t.Helper()
 	testenv.Privileged(t)
 	testenv.Program(t, "buildah")
 	dir := t.TempDir()
@@ -42,8 +48,12 @@ func Build(t *testing.T, architectures ...string) []Image {
 	}
 	t.Setenv("CONTAINERS_STORAGE_CONF", filepath.Join(dir, "storage.conf"))
 	// In bin/test, Go links the binary again only when it has changed. The map's libraries are not fetched.
-	names := Run(t, "make", "--silent", "--no-print-directory", "-C", testenv.Root(t), "--old-file=page", "images",
-		"ENGINE=buildah", "DIST=bin/test/dist", "VERSION=test", "ARCHES="+strings.Join(architectures, " "))
+	args := []string{"--silent", "--no-print-directory", "-C", checkout, "--old-file=page", "images",
+		"ENGINE=buildah", "DIST=bin/test/dist", "VERSION=test", "ARCHES=" + strings.Join(architectures, " ")}
+	if tag != "" {
+		args = append(args, "TAG="+tag)
+	}
+	names := Run(t, "make", args...)
 
 	var all []Image
 	for i, name := range strings.Fields(names) {

@@ -10,6 +10,7 @@ import (
 	"crypto/rand"
 	"crypto/tls"
 	"crypto/x509"
+	"encoding/base64"
 	"encoding/json"
 	"encoding/pem"
 	"fmt"
@@ -24,7 +25,6 @@ import (
 	"time"
 
 	"github.com/tilecast/tilecast/test/platform/images"
-	"github.com/tilecast/tilecast/test/rig"
 	"github.com/tilecast/tilecast/test/testenv"
 )
 
@@ -59,47 +59,59 @@ func write(t testing.TB, path, content string) string {
 	return path
 }
 
-// cluster is an API server with no kubelet and no controllers.
+// cluster is an API server.
 type cluster struct {
 	addr, admin, kubeconfig, helm string
 	ca                            []byte
 	client                        *http.Client
 }
 
-func startCluster(t *testing.T) *cluster {
+// startCluster starts it on loopback, or for guests in their network namespace.
+func startCluster(t *testing.T, in netns) *cluster {
 	dir := t.TempDir()
 	c := &cluster{addr: testenv.FreeAddr(t), admin: rand.Text(), helm: tool(t, "helm")}
+	bound, reconciler := c.addr, "none"
+	if in != "" {
+		bound, reconciler = controlPlane+":6443", "lease"
+		c.addr = in.forward(t, bound)
+	}
 	etcd, peer := "http://"+testenv.FreeAddr(t), "http://"+testenv.FreeAddr(t)
-	rig.Start(t, tool(t, "etcd"), "--data-dir", dir+"/etcd", "--listen-client-urls", etcd, "--advertise-client-urls", etcd,
+	in.start(t, tool(t, "etcd"), "--data-dir", dir+"/etcd", "--listen-client-urls", etcd, "--advertise-client-urls", etcd,
 		"--listen-peer-urls", peer, "--unsafe-no-fsync", "--log-level", "error")
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	must(t, err)
 	der, err := x509.MarshalECPrivateKey(key)
 	must(t, err)
 	keyFile := write(t, dir+"/accounts.key", string(pem.EncodeToMemory(&pem.Block{Type: "EC PRIVATE KEY", Bytes: der})))
-	_, port, _ := net.SplitHostPort(c.addr)
-	rig.Start(t, tool(t, "kube-apiserver"), "--etcd-servers", etcd, "--bind-address", "127.0.0.1", "--advertise-address", "127.0.0.1",
-		"--secure-port", port, "--endpoint-reconciler-type", "none", "--cert-dir", dir, "--authorization-mode", "RBAC", "--allow-privileged",
+	host, port, _ := net.SplitHostPort(bound)
+	in.start(t, tool(t, "kube-apiserver"), "--etcd-servers", etcd, "--bind-address", host, "--advertise-address", host,
+		"--secure-port", port, "--endpoint-reconciler-type", reconciler, "--cert-dir", dir, "--authorization-mode", "RBAC", "--allow-privileged",
 		"--token-auth-file", write(t, dir+"/tokens", c.admin+",admin,admin,system:masters\n"), "--service-cluster-ip-range", gateway+"/24",
-		"--service-account-issuer", "https://kubernetes.default.svc", "--service-account-key-file", keyFile, "--service-account-signing-key-file", keyFile)
-	for range 4 { // on a busy machine it needs more than one wait's time
-		for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(200 * time.Millisecond) {
-			c.ca, _ = os.ReadFile(dir + "/apiserver.crt")
-			roots := x509.NewCertPool()
-			roots.AppendCertsFromPEM(c.ca)
-			c.client = &http.Client{Timeout: time.Minute, Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}}}
-			if status, _ := c.try(c.admin, "GET", "/readyz", nil); status == http.StatusOK {
-				c.kubeconfig = filepath.Join(dir, "kubeconfig")
-				must(t, os.WriteFile(c.kubeconfig, fmt.Appendf(nil, `{"apiVersion": "v1", "kind": "Config", "current-context": "c",
-					"clusters": [{"name": "c", "cluster": {"server": "https://%s", "certificate-authority": "%s/apiserver.crt"}}],
-					"users": [{"name": "c", "user": {"token": %q}}], "contexts": [{"name": "c", "context": {"cluster": "c", "user": "c"}}]}`,
-					c.addr, dir, c.admin), 0o600))
-				return c
-			}
-		}
-	}
-	t.Fatal("the API server is not ready")
-	return nil
+		"--service-account-issuer", "https://kubernetes.default.svc", "--service-account-key-file", keyFile, "--service-account-signing-key-file", keyFile,
+		"--kubelet-preferred-address-types", "InternalIP")
+	patiently(t, "the API server is ready", func() bool {
+		c.ca, _ = os.ReadFile(dir + "/apiserver.crt")
+		c.client = trusting(c.ca)
+		status, _ := c.try(c.admin, "GET", "/readyz", nil)
+		return status == http.StatusOK
+	})
+	c.kubeconfig = c.writeKubeconfig(t, dir, c.addr)
+	return c
+}
+
+func trusting(ca []byte) *http.Client {
+	roots := x509.NewCertPool()
+	roots.AppendCertsFromPEM(ca)
+	return &http.Client{Timeout: time.Minute, Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots, ServerName: "kubernetes"}}}
+}
+
+func (c *cluster) writeKubeconfig(t *testing.T, dir, addr string) string {
+	path := filepath.Join(dir, "kubeconfig")
+	must(t, os.WriteFile(path, fmt.Appendf(nil, `{"apiVersion": "v1", "kind": "Config", "current-context": "c",
+		"clusters": [{"name": "c", "cluster": {"server": "https://%s", "tls-server-name": "kubernetes", "certificate-authority-data": %q}}],
+		"users": [{"name": "c", "user": {"token": %q}}], "contexts": [{"name": "c", "context": {"cluster": "c", "user": "c"}}]}`,
+		addr, base64.StdEncoding.EncodeToString(c.ca), c.admin), 0o600))
+	return path
 }
 
 // try returns status 0 where no answer came.
@@ -146,7 +158,7 @@ type release struct {
 func (c *cluster) namespace(t *testing.T, name, profile string) *release {
 	r := &release{c, t, name}
 	c.call(t, "POST", "/api/v1/namespaces", object{"metadata": object{"name": name, "labels": object{"pod-security.kubernetes.io/enforce": profile}}}, nil)
-	c.call(t, "POST", r.path("serviceaccounts"), object{"metadata": object{"name": "default"}}, nil)
+	c.try(c.admin, "POST", r.path("serviceaccounts"), object{"metadata": object{"name": "default"}}) // unless a controller has
 	return r
 }
 

@@ -28,7 +28,7 @@ import (
 func TestInstall(t *testing.T) {
 	testenv.Program(t, "runc")
 	images := buildImages(t)
-	c := startCluster(t)
+	c := startCluster(t, "")
 	t.Run("default", func(t *testing.T) { testDefault(c.namespace(t, "default-edge", "restricted"), images) })
 	t.Run("secured", func(t *testing.T) { testSecured(c.namespace(t, "secured", "restricted"), images) })
 	t.Run("radio", func(t *testing.T) { testRadio(c.namespace(t, "radio", "privileged"), images) })
