@@ -37,6 +37,12 @@ type cluster struct {
 }
 
 func startCluster(t *testing.T) *cluster {
+	c := startBrokers(t)
+	c.startServices(t, func(i int) string { return c.mqtt[i] })
+	return c
+}
+
+func startBrokers(t *testing.T) *cluster {
 	c := new(cluster)
 	routes := []string{testenv.FreeAddr(t), testenv.FreeAddr(t), testenv.FreeAddr(t)}
 	for i, route := range routes {
@@ -47,15 +53,19 @@ func startCluster(t *testing.T) *cluster {
 		c.mqtt = append(c.mqtt, testenv.FreeAddr(t))
 		c.brokers = append(c.brokers, startReplica(t, "broker", "--mqtt", c.mqtt[len(c.mqtt)-1], "--nats", urls(c.nats)))
 	}
+	return c
+}
+
+// startServices gives the stacks the brokers 0 and 1, and the V2X apps 1 and 2.
+func (c *cluster) startServices(t *testing.T, broker func(int) string) {
 	for i := range 2 {
-		c.stacks = append(c.stacks, startReplica(t, "stack", "--broker", c.mqtt[i], "--nats", urls(c.nats), "--data", t.TempDir()))
-		c.apps = append(c.apps, startReplica(t, "v2xapp", "--broker", c.mqtt[i+1], "--geoservice", "").Site)
+		c.stacks = append(c.stacks, startReplica(t, "stack", "--broker", broker(i), "--nats", urls(c.nats), "--data", t.TempDir()))
+		c.apps = append(c.apps, startReplica(t, "v2xapp", "--broker", broker(i+1), "--geoservice", "").Site)
 	}
 	for _, r := range slices.Concat(c.brokers, c.stacks) {
 		r.AwaitReady(t)
 	}
 	c.apps[0].AwaitReady(t)
-	return c
 }
 
 func (c *cluster) leader(t *testing.T) (index int) {
