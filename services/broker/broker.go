@@ -125,10 +125,10 @@ func Run(ctx context.Context, cfg Config) error {
 	if most := b.settings.Get().MaxConnections; b.sessions.Limit(most) < most {
 		b.log.Info("the limit on open files allows fewer connections than --max-connections", "connections", b.sessions.Limit(most))
 	}
-	go b.accept(conn.Paced(nonblock.Listener(listener)), secure, false)
+	go b.accept(conn.Paced(nonblock.Listener(listener), secure), false)
 	if cfg.Local != nil {
 		defer cfg.Local.Close()
-		go b.accept(nonblock.Listener(cfg.Local), nil, true)
+		go b.accept(nonblock.Listener(cfg.Local), true)
 	}
 	b.log.Info("listening", "mqtt", listener.Addr().String())
 	err = web.Host(ctx, web.Config{Addr: cfg.HTTP, Metrics: cfg.Metrics, TLS: cfg.TLS, Log: b.log, Shared: cfg.Shared}, web.Service{

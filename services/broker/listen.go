@@ -2,7 +2,6 @@ package broker
 
 import (
 	"bytes"
-	"crypto/tls"
 	"errors"
 	"net"
 	"net/http"
@@ -37,7 +36,7 @@ type client struct {
 func (c *client) IsService() bool { return c.service }
 
 // accept serves a listener until it is closed.
-func (b *broker) accept(listener net.Listener, secure *tls.Config, local bool) {
+func (b *broker) accept(listener net.Listener, local bool) {
 	for {
 		socket, err := listener.Accept()
 		if errors.Is(err, net.ErrClosed) {
@@ -48,9 +47,6 @@ func (b *broker) accept(listener net.Listener, secure *tls.Config, local bool) {
 			b.complain.Do(func() { b.log.Error("cannot accept a connection", "error", err) })
 			time.Sleep(50 * time.Millisecond)
 			continue
-		}
-		if secure != nil {
-			socket = tls.Server(socket, secure)
 		}
 		go b.serve(socket, local)
 	}

@@ -24,6 +24,7 @@ const (
 func (c *Conn) ReadConnect() (connect *packets.Packet, bridge bool, refusal geocast.Reason) {
 	_ = c.Conn.SetDeadline(time.Now().Add(loginTimeout))
 	defer c.Conn.SetDeadline(time.Time{}) //nolint:errcheck // the next read meets the fault
+	handshake(c.Conn)
 	var raw bytes.Buffer
 	in := byteReader{io.TeeReader(c.Conn, &raw)}
 	pk := &packets.Packet{FixedHeader: packets.FixedHeader{Type: packets.Connect}}
