@@ -1,6 +1,6 @@
 .PHONY: bench bench-edge bench-geoservice
 bench: ## Measure every figure of docs/performance.md, one after another
-	$(MAKE) -j1 bench-edge bench-geoservice bench-roads bench-feed bench-codec
+	$(MAKE) -j1 bench-edge bench-geoservice bench-codec
 
 bench-edge: build ## Time the edge beside other brokers; ARGS='spread --json' picks rows and flags
 	bin/tilecast bench $(or $(ARGS),--plot bin/bench.png)
