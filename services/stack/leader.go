@@ -155,12 +155,16 @@ func (l *leader) eventSettings() events.Settings {
 	return settings
 }
 
-// build makes a packet. A stack with no position sends from the event's.
 func (l *leader) build(request router.Request) ([]byte, error) {
+	return l.station.Build(l.withSource(request))
+}
+
+// withSource lets a stack that has no position send from the event's.
+func (l *leader) withSource(request router.Request) router.Request {
 	if l.Position == nil {
 		request.Source = request.Event
 	}
-	return l.station.Build(request)
+	return request
 }
 
 // step gives the machine one input, and carries out what follows.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"time"
 
@@ -22,6 +23,7 @@ import (
 	"github.com/tilecast/tilecast/pkg/its"
 	"github.com/tilecast/tilecast/pkg/its/cpm"
 	pb "github.com/tilecast/tilecast/proto"
+	"github.com/tilecast/tilecast/services/stack/internal/events"
 )
 
 // maxRelaying is how many of other stations' CPMs may wait for the broker.
@@ -212,6 +214,10 @@ func (p *perception) publish(source string, area geo.Area, segments []*pb.Percep
 // comes twice is relayed once. It never holds up the radio.
 func (p *perception) onForeign(objects []ldm.Object, in router.Indication) {
 	if in.Radio && !p.leader.relaysRadio() || objects[0].Station == p.leader.id {
+		return
+	}
+	if !in.Radio && !slices.ContainsFunc(objects, func(o ldm.Object) bool { return events.InRegion(p.leader.region, o.Position) }) {
+		p.leader.metrics.drop("cpm_outside_region")
 		return
 	}
 	select {

@@ -19,10 +19,7 @@ func (l *leader) transmit(out events.Output) {
 		l.station.Cancel(key)
 	}
 	for _, request := range out.Transmit {
-		if l.Position == nil { // as with --pcap alone
-			request.Source = request.Event
-		}
-		if err := l.station.Send(request); err != nil { // the router has counted why
+		if err := l.station.Send(l.withSource(request)); err != nil { // the router has counted why
 			if errors.Is(err, router.ErrSDUTooLarge) {
 				l.station.Cancel(request.Key) // or the revision before would stay on the air
 			}

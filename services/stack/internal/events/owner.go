@@ -11,6 +11,7 @@ import (
 	"github.com/tilecast/tilecast/internal/station/router"
 	"github.com/tilecast/tilecast/internal/wire/place"
 	"github.com/tilecast/tilecast/pkg/its"
+	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 	pb "github.com/tilecast/tilecast/proto"
 )
@@ -115,7 +116,6 @@ func (m *Machine) checkVehicle(e *entry) string {
 		return ""
 	}
 	at := e.position()
-	inRegion := func(t quadkey.Tile) bool { return t.Contains(quadkey.At(at, int(t.Z))) }
 	switch {
 	case m.edges[e.GetStationId()]:
 		return "not_owner"
@@ -123,10 +123,15 @@ func (m *Machine) checkVehicle(e *entry) string {
 		return "too_far"
 	case e.management.ValidityDuration.Duration() > m.config.Vehicles.Validity:
 		return "too_long"
-	case len(m.config.Region) > 0 && !slices.ContainsFunc(m.config.Region, inRegion):
+	case !InRegion(m.config.Region, at):
 		return "outside_region"
 	}
 	return ""
+}
+
+// InRegion reports whether a vehicle may report at a position. An empty region is everywhere.
+func InRegion(region []quadkey.Tile, at geo.Position) bool {
+	return len(region) == 0 || slices.ContainsFunc(region, func(t quadkey.Tile) bool { return t.Contains(quadkey.At(at, int(t.Z))) })
 }
 
 // Revoke negates the live events of every vehicle's token that is not among known.
