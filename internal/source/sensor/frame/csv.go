@@ -151,7 +151,7 @@ func (t *table) parse(line string) (r row, ok bool, err error) {
 		return r, false, err
 	}
 	isComment := strings.HasPrefix(line, "#") && len(values) != len(t.header)
-	if isComment || !slices.ContainsFunc(values, func(v string) bool { return v != "" }) || slices.Equal(values, t.header) {
+	if isComment || !slices.ContainsFunc(values, func(v string) bool { return !textfile.IsBlank(v) }) || slices.Equal(values, t.header) {
 		return r, false, nil
 	}
 	if len(values) > len(t.header) && strings.Join(values[len(t.header):], "") != "" {
@@ -280,8 +280,8 @@ const longestFill = 10 * time.Minute
 // sameFrame joins rows whose sensor stamps each object on its own.
 const sameFrame = 10 * time.Millisecond
 
-// samePlace is how many metres an object may move within sameFrame.
-const samePlace = 1
+// samePlace is how many metres apart a tracker may put one object that it has split in two.
+const samePlace = 10
 
 func (rd Reader) readCSV(r *bufio.Reader, ordered bool, yield func(Frame) bool) error {
 	var f Frame

@@ -49,7 +49,7 @@ func spellings() map[string]string {
 		"sorted by track": byTrack, "UTF-16": wide, "JSON lines": inLines, "gzip": zipped.String(),
 		"BOM and CRLF":            "\uFEFF" + strings.ReplaceAll(byTrack, "\n", "\r\n"),
 		"CR":                      strings.ReplaceAll(byTrack, "\n", "\r"),
-		"title and comment":       "Tracks of Monday\n\n" + byTrack + "# the end\n,,,,,\n",
+		"title and comment":       "Tracks of Monday\n\n" + byTrack + "# the end\n,,,,,\n,,,,-,-\n",
 		"decimal commas":          "\"Y [m]\";\"X [m]\";\"Time (s)\";\"Type\";\"ID\"\n2;1,5;0;car;1\n0,125;-4;0;person;2\n2;2,5;0,1;car;1\n",
 		"thousands":               "id;time_us;class;x;y\n1;0;car;1,5;2\n2;0;ped;-4;0,125\n1;100.000;car;2,5;2\n",
 		"units row":               "id,time,class,x,y\n,ms,,cm,cm\n1,0,car,150,200\n2,0,ped,-400,12.5\n1,100,car,250,200\n",
