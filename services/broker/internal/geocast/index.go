@@ -1,6 +1,10 @@
 package geocast
 
-import "github.com/tilecast/tilecast/pkg/quadkey"
+import (
+	"slices"
+
+	"github.com/tilecast/tilecast/pkg/quadkey"
+)
 
 // node is a tile in the quadtree that holds both subscriptions and warnings.
 // Only tiles with something at or below them have one.
@@ -8,7 +12,7 @@ type node struct {
 	children      [4]*node
 	parent        *node
 	subscriptions []*subscription
-	warnings      map[*warning]struct{}
+	warnings      []*warning
 	// How many of each lie at or below this node, so that a search for one
 	// kind pays nothing for the other.
 	subscriptionsBelow, warningsBelow int32
@@ -57,30 +61,41 @@ func removeSubscription(s *subscription) {
 	s.node.count(-1, 0)
 }
 
+// filing is a warning's place among those of one node.
+type filing struct {
+	node  *node
+	index int
+}
+
+// filingAt returns which of the warning's filings is at a node, or -1.
+func (w *warning) filingAt(n *node) int {
+	return slices.IndexFunc(w.filings, func(f filing) bool { return f.node == n })
+}
+
 // addWarning files a warning under the few tiles that hold all of its replay footprint.
 func (n *node) addWarning(w *warning) {
 	for _, region := range w.replayed {
 		for _, t := range region.Bounds() {
-			at := n.reach(t)
-			if _, there := at.warnings[w]; there {
-				continue
+			if at := n.reach(t); w.filingAt(at) < 0 {
+				w.filings = append(w.filings, filing{at, len(at.warnings)})
+				at.warnings = append(at.warnings, w)
+				at.count(0, 1)
 			}
-			if at.warnings == nil {
-				at.warnings = map[*warning]struct{}{}
-			}
-			at.warnings[w] = struct{}{}
-			at.count(0, 1)
-			w.nodes = append(w.nodes, at)
 		}
 	}
 }
 
 func removeWarning(w *warning) {
-	for _, at := range w.nodes {
-		delete(at.warnings, w)
-		at.count(0, -1)
+	for _, f := range w.filings {
+		list := f.node.warnings
+		last := len(list) - 1
+		moved := list[last]
+		list[f.index], moved.filings[moved.filingAt(f.node)].index = moved, f.index
+		list[last] = nil
+		f.node.warnings = list[:last]
+		f.node.count(0, -1)
 	}
-	w.nodes = nil
+	w.filings = nil
 }
 
 // subscribers visits each subscription that touches the footprint, with a tile
@@ -110,7 +125,7 @@ func (n *node) subscribers(t quadkey.Tile, f footprint, inside bool, visit func(
 // candidates visits the warnings that may touch a tile, some more than once.
 func (n *node) candidates(t quadkey.Tile, visit func(*warning)) {
 	for level := range int(t.Z) {
-		for w := range n.warnings {
+		for _, w := range n.warnings {
 			visit(w)
 		}
 		if n = n.children[t.Digit(level)]; n == nil || n.warningsBelow == 0 { // mutate:skip it only shortens the search
@@ -121,7 +136,7 @@ func (n *node) candidates(t quadkey.Tile, visit func(*warning)) {
 }
 
 func (n *node) allWarnings(visit func(*warning)) {
-	for w := range n.warnings {
+	for _, w := range n.warnings {
 		visit(w)
 	}
 	for _, child := range n.children {

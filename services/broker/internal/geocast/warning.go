@@ -93,7 +93,7 @@ type warning struct {
 	// Each of these is one of the replica's steps. sentAt is 0 if it arrived expired.
 	arrivedAt, sentAt, visited uint64
 	arrival                    *list.Element
-	nodes                      []*node
+	filings                    []filing
 	// forgetAt is by the steady clock, and timeout its place in the replica's heap, from 1.
 	forgetAt time.Duration
 	timeout  int
