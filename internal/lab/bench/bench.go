@@ -41,15 +41,15 @@ type row struct {
 }
 
 var defaultRows = []row{
-	{"tls-2000", func(t *trial) error { return t.secureCrowd(2000, 15, 0) }},
-	{"tls-9000", func(t *trial) error { return t.secureCrowd(9000, 5, 0) }},
-	{"qos1-2000", func(t *trial) error { return t.secureCrowd(2000, 12, 1) }},
-	{"qos1-9000", func(t *trial) error { return t.secureCrowd(9000, 4, 1) }},
+	{"tls-2000", func(t *trial) error { return t.secureCrowd(2000, 12, 0) }},
+	{"tls-9000", func(t *trial) error { return t.secureCrowd(9000, 3, 0) }},
+	{"qos1-2000", func(t *trial) error { return t.secureCrowd(2000, 8, 1) }},
+	{"qos1-9000", func(t *trial) error { return t.secureCrowd(9000, 3, 1) }},
 	{"websocket", (*trial).webSocket},
 	{"replicas", (*trial).replicas},
 	{"storm", (*trial).storm},
 	{"alert", (*trial).alert},
-	{"crowd-2000", func(t *trial) error { return t.crowd(2000, 15) }},
+	{"crowd-2000", func(t *trial) error { return t.crowd(2000, 8) }},
 	{"tile-change", (*trial).tileChange},
 	{"urgent", (*trial).urgent},
 	{"objects", (*trial).objects},

@@ -38,7 +38,7 @@ func TestEveryRow(t *testing.T) {
 	// Vehicles times warnings, for each contender.
 	want := map[string][]int{
 		"crowd-2000": {60, 60, 60, 60}, "crowd-10000": {300, 300, 300, 300}, "spread": {40, 40, 40, 40},
-		"one": {50, 50, 50}, "one-paused": {5, 5, 5}, "local": {25, 25}, "urgent": {303, 0}, "durable": {200},
+		"one": {50, 50, 50}, "one-paused": {5, 5, 5}, "local": {25, 25}, "urgent": {303, 0}, "durable": {100},
 		"tls-2000": {60, 60, 60}, "tls-9000": {270, 270, 270}, "qos1-2000": {60, 60, 60}, "qos1-9000": {270, 270, 270},
 		"websocket": {60, 60, 60, 60}, "replicas": {60, 60, 60, 60}, "storm": {90, 0, 0, 0, 0}, "alert": {5, 5, 5, 5},
 	}

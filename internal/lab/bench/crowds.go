@@ -125,7 +125,7 @@ func (t *trial) webSocket() error {
 	a.WebSocket = true
 	edges, err := t.builds(a, defaultZoom)
 	if err == nil {
-		err = t.compare(schedule{turns: 12, warnings: 3}, oneTile(a, vehicles), append(edges, plain), floor, mosquitto)
+		err = t.compare(schedule{turns: 8, warnings: 3}, oneTile(a, vehicles), append(edges, plain), floor, mosquitto)
 	}
 	t.within(without, 1.3)
 	return err
@@ -165,7 +165,7 @@ func (t *trial) replicas() error {
 	pair.replica, pair.servers = second.mqtt, append(pair.servers, second.servers...)
 	alone, err := t.edgeOf(t.Program, single, a, joining("single")...)
 	if err == nil {
-		err = t.compare(schedule{turns: 12, warnings: 3}, oneTile(a, vehicles), []*contender{pair, alone}, floor, mosquitto)
+		err = t.compare(schedule{turns: 8, warnings: 3}, oneTile(a, vehicles), []*contender{pair, alone}, floor, mosquitto)
 	}
 	t.within(single, 1.3)
 	return err

@@ -74,9 +74,7 @@ func (t *trial) sessionMemory(secure, lasting bool) (err error) {
 	if err := t.idleVehicles(a, 5000, kind, floor, mosquitto); err != nil {
 		return err
 	}
-	if secure != lasting {
-		t.row.atMost("KB for each", t.row.Figures[0].PerClient, 20)
-	}
+	t.row.atMost("KB for each", t.row.Figures[0].PerClient, 20)
 	return nil
 }
 

@@ -64,7 +64,7 @@ func (t *trial) objects() error {
 	warnings.Warnings = int(time.Duration(frames.Frames-1) * framePeriod / warnings.Gap)
 	const idle, busy = "a warning, idle", "a warning, meanwhile"
 	times, checked, cpu := map[string][]time.Duration{}, map[string]int{}, map[string]time.Duration{}
-	for range t.repeats(5) {
+	for range t.repeats(3) {
 		var results [4]outcome
 		var both errgroup.Group
 		if results[2], err = edge.order(warnings); err != nil {

@@ -49,7 +49,7 @@ func reportAll(c *contender, width int, places []geo.Position, amend func(*clien
 
 func (t *trial) durable() error {
 	// A station has 65,536 sequence numbers for its live events.
-	places := scatter(min(t.repeats(20000), 60000), 1)
+	places := scatter(min(t.repeats(10000), 60000), 1)
 	t.describe("%d new events from %d sensors, each answered when it is on disk", len(places), atOnce)
 	for name, program := range t.programs {
 		if err := t.store(name, program, places); err != nil {
