@@ -33,10 +33,6 @@ var (
 // controlPlane is the address of the API server and DNS, on the guests' bridge.
 const controlPlane = "192.168.77.1"
 
-// slowdown is how many times more slowly the guests' clocks run. An emulated
-// processor cannot keep up with the heartbeats and probes of twelve pods in real time.
-const slowdown = 4
-
 // guests is a whole cluster. Its control plane runs in a network namespace with
 // no route out, and each node is a QEMU guest on a tap there.
 type guests struct {
@@ -49,6 +45,10 @@ type guests struct {
 	// Booted is when the guests' hardware clocks last showed the true time.
 	Booted time.Time
 }
+
+// second is how long one lasts by the guests' clocks. An emulated processor cannot keep
+// up with the pods' heartbeats and probes in real time, least of all with the replicated edge's.
+func (g *guests) second() time.Duration { return time.Duration(2*g.Nodes) * time.Second }
 
 // patiently is testenv.Eventually for emulated machines, on which starting a pod takes both cores.
 func patiently(t *testing.T, what string, holds func() bool) {
@@ -112,7 +112,7 @@ func bootGuests(t *testing.T, nodes int) (*guests, *cluster) {
 
 	run(t, "cp", "testdata/start", g.Share)
 	g.Booted = time.Now().UTC()
-	slowClock := fmt.Sprintf("FAKETIME=@%s x%v", g.Booted.Format(time.DateTime), 1.0/slowdown)
+	slowClock := fmt.Sprintf("FAKETIME=@%s x%v", g.Booted.Format(time.DateTime), 1/g.second().Seconds())
 	var machines []*rig.Process
 	for n := 1; n <= nodes; n++ {
 		tap := fmt.Sprint("node-", n)
@@ -157,11 +157,11 @@ func (g *guests) onNodes(t *testing.T, what, script string) {
 // catchUp sets the guests' clocks forward to this machine's, by which the test's
 // vehicles judge expiry. Both do so at a tick of their hardware clocks, so that they agree.
 func (g *guests) catchUp(t *testing.T) {
-	behind := time.Since(g.Booted) * (slowdown - 1) / slowdown
+	elapsed := time.Since(g.Booted)
 	g.onNodes(t, "the nodes' clocks are set", fmt.Sprintf(`rtc=/sys/class/rtc/rtc0/since_epoch
 read -r was <$rtc
 while read -r now <$rtc && ((now == was)); do :; done
-date -s @$((now + %d))`, behind/time.Second))
+date -s @$((now + %d))`, elapsed/time.Second-elapsed/g.second()))
 }
 
 // enterAt chooses the node through which the test's own clients reach Services.

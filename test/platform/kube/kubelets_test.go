@@ -89,6 +89,11 @@ func (e *edge) reach(name string) string {
 	return e.Net.forward(e.t, fmt.Sprint(service.ClusterIP, ":", service.Ports[0].Port))
 }
 
+// refreshVolumes makes the kubelets copy changed ConfigMaps and Secrets now, and not within a minute or two.
+func (e *edge) refreshVolumes() {
+	e.do("annotate", "pods", "--all", "--overwrite", "refreshed="+rand.Text())
+}
+
 func (e *edge) helmTest() {
 	e.t.Helper()
 	if output := e.run("test", "tilecast", "--logs", patience); !strings.Contains(output, "\nok: ") {
@@ -123,6 +128,7 @@ func testDefaultOnNodes(e *edge) {
 	}
 	before := containers()
 	e.install(wait, patience, "--set=logLevel=debug")
+	e.refreshVolumes()
 	broker := e.reach("broker")
 	patiently(e.t, "the broker logs at the new level", func() bool {
 		rig.Site(broker).Do(http.MethodGet, "/", "") // no login, which only the debug log tells
@@ -176,6 +182,7 @@ func testSources(e *edge) {
 	e.install(wait, patience, "--set=roads.volume.configMap.name=roads,roads.file=town.osm,feeds.incidents.source=http://"+publisher.Addr().String()+"/datex3.xml")
 	e.install("--reuse-values", `--set=sensors.north.origin=44.4942\,11.3467,sensors.north.posts.tokenSecret=lidar,sensors.north.extraArgs={--validity=10m}`,
 		"--set-file=sensors.north.lanes="+examples+"/sensor/lanes.geojson")
+	e.refreshVolumes()
 	wantWarningsOfSources(t, e.reach("broker"), rig.Site(e.reach("sensor-north")))
 }
 

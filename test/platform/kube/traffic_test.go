@@ -25,6 +25,7 @@ type traffic struct {
 	t       *testing.T
 	site    rig.Site
 	token   string
+	second  time.Duration // by the guests' clocks
 	vehicle *obu.Vehicle
 
 	turn     sync.Mutex // held during a step, and while the outcome is judged
@@ -34,13 +35,12 @@ type traffic struct {
 }
 
 func (e *edge) startTraffic() *traffic {
-	return startTraffic(e.t, rig.Site(e.reach("v2xapp")), e.reach("broker"), string(e.secret("tilecast-auth")["token-sensor"]))
-}
-
-func startTraffic(t *testing.T, site rig.Site, broker, token string) *traffic {
-	tr := &traffic{t: t, site: site, token: token, vehicle: startVehicle(t, broker, geo.Position{Latitude: 44.6, Longitude: 11}), live: map[string]obu.ActionID{}}
-	rig.Run(t, func(ctx context.Context) error {
-		for ; ctx.Err() == nil; time.Sleep(slowdown * time.Second) {
+	tr := &traffic{
+		t: e.t, site: rig.Site(e.reach("v2xapp")), token: string(e.secret("tilecast-auth")["token-sensor"]), second: e.second(),
+		vehicle: startVehicle(e.t, e.reach("broker"), geo.Position{Latitude: 44.6, Longitude: 11}), live: map[string]obu.ActionID{},
+	}
+	rig.Run(e.t, func(ctx context.Context) error {
+		for ; ctx.Err() == nil; time.Sleep(tr.second) {
 			tr.step(ctx)
 		}
 		return nil
@@ -75,7 +75,7 @@ func (tr *traffic) insist(ctx context.Context, method, path, body string) (answe
 			break
 		}
 		tr.t.Log(time.Now().Format(time.TimeOnly), method, path, answer.Status, strings.TrimSpace(answer.Body))
-		time.Sleep(slowdown * time.Second) // Retry-After, by the guests' clocks
+		time.Sleep(tr.second) // as Retry-After asks
 	}
 	return answer
 }
