@@ -10,8 +10,8 @@ import (
 	"github.com/tilecast/tilecast/internal/station/den"
 	"github.com/tilecast/tilecast/internal/station/router"
 	"github.com/tilecast/tilecast/internal/wire/place"
-	"github.com/tilecast/tilecast/pkg/its"
 	"github.com/tilecast/tilecast/pkg/geo"
+	"github.com/tilecast/tilecast/pkg/its"
 	"github.com/tilecast/tilecast/pkg/quadkey"
 	pb "github.com/tilecast/tilecast/proto"
 )
