@@ -331,7 +331,7 @@ func TestAnEventWhoseNumberWasGivenOutAgainGetsAnother(t *testing.T) {
 	other.expect(pb.Ack_CREATED, "long", action(station, 40), zone(2))
 	r.recover(other.m.Remembered()[0]) // its second part, which is 7/0
 	r.wantLive("new")
-	equal(t, "requests made", len(r.out.Acks), 0)
+	equal(t, "requests made", len(r.out.Acks)+r.counted("not_renumbered"), 0)
 }
 
 func TestAnEventIsKeptWhileItWaitsForAnotherNumber(t *testing.T) {
@@ -357,6 +357,19 @@ func TestAnEventIsKeptWhileItWaitsForAnotherNumber(t *testing.T) {
 	r.settings.MaxEvents = 1
 	r.recover(remembered(t, true, "oldest", at(modena)))
 	equal(t, "counted", r.counted("not_renumbered"), 1)
+}
+
+func TestEachEventThatLostItsNumberGetsAnother(t *testing.T) {
+	r := newRig(t)
+	r.expect(pb.Ack_CREATED, "first")
+	r.load()
+	r.recover(remembered(t, true, "a", at(modena)), remembered(t, true, "b", at(modena)))
+	r.connect()
+	r.wantLive("first", "a", "b")
+	equal(t, "refused", r.counted("not_renumbered"), 0)
+	r.holdStore = true
+	r.recover(remembered(t, true, "c", at(modena)))
+	equal(t, "remembered, each once", len(r.m.Remembered()), 4)
 }
 
 func TestWhatTheBrokerShowsIsRecovered(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 // a store was lost or replaced, and the next gave the number out again.
 func (m *Machine) displace(found *entry) {
 	again := slices.ContainsFunc(m.displaced, func(e *entry) bool {
-		return e.key() == found.key() && nameOf(e.GetRequest()) == nameOf(found.GetRequest())
+		return nameOf(e.GetRequest()) == nameOf(found.GetRequest())
 	})
 	if found.live() && found.GetPart() == 0 && !again {
 		m.displaced = append(m.displaced, found)
@@ -30,7 +30,7 @@ func (m *Machine) renumber() {
 			return true // its sensor has spoken since
 		}
 		_, _, err := m.report(requestOf(e), nil, nil, new(pb.Ack))
-		if r, ok := errors.AsType[refusal](err); ok && r.outcome == pb.Ack_UNAVAILABLE {
+		if r, _ := errors.AsType[refusal](err); r.outcome == pb.Ack_UNAVAILABLE {
 			return false
 		}
 		if err != nil {
