@@ -41,6 +41,7 @@ expect() { for _ in $(seq 600); do printed "$1" && return; sleep 0.1; done; fail
 stop() { kill $(jobs -p) 2>/dev/null || true; wait; }
 trap 'echo "FAILED: $BASH_COMMAND"' ERR
 exec >>output 2>&1
+[ /proc/self/cwd -ef /proc/$$/cwd ] || fail /proc shows the processes of another namespace
 `
 
 // script joins a page's blocks as a reader would run them: in order, in one
@@ -102,8 +103,9 @@ func TestTheManualsCommandsRun(t *testing.T) {
 			}
 			ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
 			defer cancel()
-			// All that the page started ends with its process namespace.
-			shell := exec.CommandContext(ctx, "unshare", "--net", "--pid", "--fork", "--kill-child", "bash", "-c", prelude+"tilecast examples\n"+commands)
+			// All that the page started ends with its process namespace. That needs a
+			// /proc of its own, because RabbitMQ looks itself up there by process id.
+			shell := exec.CommandContext(ctx, "unshare", "--net", "--pid", "--mount-proc", "--fork", "--kill-child", "bash", "-c", prelude+"tilecast examples\n"+commands)
 			// Process ids repeat there, and gpsfake feeds nothing if TMPDIR has an old socket with its own.
 			shell.Dir, shell.Env = dir, []string{"PATH=" + dir + ":/usr/bin:" + os.Getenv("PATH"), "HOME=" + dir, "TMPDIR=" + dir}
 			if early, err := shell.CombinedOutput(); err != nil {
