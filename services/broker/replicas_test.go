@@ -2,7 +2,6 @@ package broker_test
 
 import (
 	"fmt"
-	"io"
 	"net"
 	"net/url"
 	"strings"
@@ -52,34 +51,36 @@ type relay struct {
 }
 
 func startRelay(t *testing.T, to string) *relay {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(t, err)
-	t.Cleanup(func() { _ = listener.Close() })
-	r := &relay{address: listener.Addr().String()}
-	carry := func(from, to net.Conn) {
-		_, _ = io.Copy(gated{to, &r.cut}, from)
-		_ = to.Close()
-	}
-	go func() {
-		for near, err := listener.Accept(); err == nil; near, err = listener.Accept() {
-			if far, err := net.Dial("tcp", to); err == nil {
-				go carry(near, far)
-				go carry(far, near)
-			}
-		}
-	}()
+	r := &relay{}
+	r.address = rig.Forward(t, func() (net.Conn, error) {
+		far, err := net.Dial("tcp", to)
+		return gated{far, &r.cut}, err
+	})
 	return r
 }
 
+// gated holds back the bytes of both directions while the relay is cut.
 type gated struct {
-	to  io.Writer
+	net.Conn
 	cut *sync.RWMutex
 }
 
-func (g gated) Write(b []byte) (int, error) {
+func (g gated) wait() {
 	g.cut.RLock()
 	g.cut.RUnlock() //nolint:staticcheck // it only waits
-	return g.to.Write(b)
+}
+
+func (g gated) Read(b []byte) (int, error) {
+	n, err := g.Conn.Read(b)
+	if n > 0 {
+		g.wait()
+	}
+	return n, err
+}
+
+func (g gated) Write(b []byte) (int, error) {
+	g.wait()
+	return g.Conn.Write(b)
 }
 
 // lead sends a leader's heartbeats, and calls also with each.

@@ -4,7 +4,6 @@ package cluster_test
 
 import (
 	"fmt"
-	"io"
 	"maps"
 	"net"
 	"net/http"
@@ -29,26 +28,20 @@ type cable struct {
 }
 
 func newCable(t *testing.T, to string) *cable {
-	c := &cable{address: testenv.FreeAddr(t)}
-	listener, err := net.Listen("tcp", c.address)
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { listener.Close(); c.set(true) })
-	go func() {
-		for near, err := listener.Accept(); err == nil; near, err = listener.Accept() {
-			c.mu.Lock()
-			if far, err := net.Dial("tcp", to); err != nil {
-				near.Close()
-			} else if c.open = append(c.open, near, far); c.cut {
-				near.Close()
-			} else {
-				go func() { _, _ = io.Copy(near, far) }()
-				go func() { _, _ = io.Copy(far, near) }()
-			}
-			c.mu.Unlock()
+	c := &cable{}
+	c.address = rig.Forward(t, func() (net.Conn, error) {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		if c.cut {
+			return nil, net.ErrClosed
 		}
-	}()
+		far, err := net.Dial("tcp", to)
+		if err == nil {
+			c.open = append(c.open, far)
+		}
+		return far, err
+	})
+	t.Cleanup(func() { c.set(true) })
 	return c
 }
 

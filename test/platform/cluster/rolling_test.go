@@ -4,7 +4,6 @@ package cluster_test
 
 import (
 	"fmt"
-	"io"
 	"maps"
 	"math/rand/v2"
 	"net"
@@ -25,30 +24,15 @@ type service struct {
 }
 
 func startService(t *testing.T, replicas []string) *service {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { listener.Close() })
-	s := &service{addr: listener.Addr().String()}
-	carry := func(near net.Conn) {
-		defer near.Close()
+	s := &service{}
+	s.addr = rig.Forward(t, func() (net.Conn, error) {
 		for _, i := range rand.Perm(len(replicas)) {
-			if _, out := s.out.Load(i); out {
-				continue
+			if _, out := s.out.Load(i); !out {
+				return net.Dial("tcp", replicas[i])
 			}
-			if far, err := net.Dial("tcp", replicas[i]); err == nil {
-				go func() { _, _ = io.Copy(far, near); far.Close() }()
-				_, _ = io.Copy(near, far)
-			}
-			return
 		}
-	}
-	go func() {
-		for near, err := listener.Accept(); err == nil; near, err = listener.Accept() {
-			go carry(near)
-		}
-	}()
+		return nil, net.ErrClosed
+	})
 	return s
 }
 

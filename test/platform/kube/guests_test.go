@@ -8,7 +8,6 @@ import (
 	"encoding/json"
 	"flag"
 	"fmt"
-	"io"
 	"net"
 	"os"
 	"path/filepath"
@@ -203,22 +202,9 @@ func (n netns) start(t *testing.T, program string, args ...string) *rig.Process 
 
 // forward returns a loopback address that leads to one in the namespace, as a load balancer's would.
 func (n netns) forward(t *testing.T, to string) string {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(t, err)
-	t.Cleanup(func() { listener.Close() })
-	carry := func(near net.Conn) {
-		defer near.Close()
+	return rig.Forward(t, func() (net.Conn, error) {
 		ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
 		defer cancel()
-		if far, err := n.dial(ctx, "tcp", to); err == nil {
-			go func() { _, _ = io.Copy(far, near); far.Close() }()
-			_, _ = io.Copy(near, far)
-		}
-	}
-	go func() {
-		for near, err := listener.Accept(); err == nil; near, err = listener.Accept() {
-			go carry(near)
-		}
-	}()
-	return listener.Addr().String()
+		return n.dial(ctx, "tcp", to)
+	})
 }

@@ -23,9 +23,6 @@ import (
 	"github.com/tilecast/tilecast/test/testenv"
 )
 
-// released is the commit of the latest release.
-const released = "adf0f84"
-
 const wait, patience = "--wait", "--timeout=10m"
 
 // TestCluster runs the chart on kubelets. It judges what is lost, never how long anything takes.
@@ -156,6 +153,7 @@ func testDefaultOnNodes(e *edge) {
 }
 
 func testUpgradeFromRelease(e *edge) {
+	released := strings.TrimSpace(run(e.t, "cat", filepath.Join(testenv.Root(e.t), ".ci", "released")))
 	e.run("install", "tilecast", e.loadReleased(e.t, released), "--set=image.tag=released", wait, patience)
 	traffic := e.startTraffic()
 	traffic.wantNothingLost("released")

@@ -5,7 +5,6 @@ package kube
 import (
 	"context"
 	"crypto/rand"
-	"io"
 	"net"
 	"os"
 	"runtime"
@@ -15,6 +14,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/tilecast/tilecast/test/rig"
 	"github.com/tilecast/tilecast/test/testenv"
 )
 
@@ -73,38 +73,18 @@ func startUplink(t *testing.T, n netns, apiServer string) *uplink {
 	must(t, err)
 	u := &uplink{open: map[net.Conn]string{}}
 	u.restore()
-	t.Cleanup(func() { listener.Close(); u.cut() })
-	go func() {
-		for {
-			pod, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			go u.carry(pod, apiServer)
+	t.Cleanup(func() { u.cut() })
+	rig.ForwardFrom(t, listener, func(pod net.Conn) (net.Conn, error) {
+		ip := pod.RemoteAddr().(*net.TCPAddr).IP.String()
+		u.mu.Lock()
+		defer u.mu.Unlock()
+		if u.cutOff(ip) {
+			return nil, net.ErrClosed
 		}
-	}()
-	return u
-}
-
-func (u *uplink) carry(pod net.Conn, apiServer string) {
-	defer pod.Close()
-	ip := pod.RemoteAddr().(*net.TCPAddr).IP.String()
-	u.mu.Lock()
-	refused := u.cutOff(ip)
-	if !refused {
 		u.open[pod] = ip
-	}
-	u.mu.Unlock()
-	if refused {
-		return
-	}
-	server, err := net.Dial("tcp", apiServer)
-	if err != nil {
-		return
-	}
-	defer server.Close()
-	go func() { _, _ = io.Copy(pod, server); pod.Close() }()
-	_, _ = io.Copy(server, pod)
+		return net.Dial("tcp", apiServer)
+	})
+	return u
 }
 
 // cut cuts off one pod, or all.
