@@ -230,28 +230,28 @@ func (t *table) ungroup(c *cells) {
 func readRows(r io.Reader, period time.Duration, skip func(error), each func(row) bool) error {
 	var t *table
 	lines := newLines(r)
-	for lines.next() {
+	for line := range (&csvLines{source: lines}).all {
 		if t == nil {
-			if lines.number > headerWithin {
+			if line.number > headerWithin {
 				break
 			}
-			if t = findHeader(string(lines.text)); t == nil {
+			if t = findHeader(line.text); t == nil {
 				continue
 			}
 			if t.period = period; t.columns[stamp] < 0 && t.columns[frameNumber] < 0 {
-				return fmt.Errorf("line %d: the header names no time: add a column time (seconds), timestamp_ms or frame", lines.number)
+				return fmt.Errorf("line %d: the header names no time: add a column time (seconds), timestamp_ms or frame", line.number)
 			}
 			continue
 		}
-		r, ok, err := t.parse(string(lines.text))
-		if lines.tooLong {
+		r, ok, err := t.parse(line.text)
+		if line.tooLong {
 			ok, err = false, errTooLong
 		}
 		if _, is := errors.AsType[fatal](err); is {
-			return fmt.Errorf("line %d: %w", lines.number, err)
+			return fmt.Errorf("line %d: %w", line.number, err)
 		}
 		if err != nil {
-			skip(fmt.Errorf("line %d: %w", lines.number, err))
+			skip(fmt.Errorf("line %d: %w", line.number, err))
 		} else if ok && !each(r) {
 			return nil
 		}

@@ -59,6 +59,8 @@ func spellings() map[string]string {
 		"units after a blank row": "id,time,class,x,y\n\n,[milliseconds],,[cm],[cm]\n1,0,car,150,200\n2,0,ped,-400,12.5\n1,100,car,250,200\n",
 		"ROS 2": "header.stamp.sec,header.stamp.nanosec,id,label,velocity.x,velocity.y,pose.position.x,pose.position.y\n" +
 			"0,0,1,car,9,9,1.5,2\n0,0,2,ped,9,9,-4,0.125\n0,100000000,1,car,9,9,2.5,2\n",
+		"line breaks in cells": "id,note,time,class,\"x\n(cm)\",y,more\n1,\"a \"\"van\"\",\r\n\r\nwhite\",0,car,150,2,\"and\n3,,0,car,1,1\"\n" +
+			"2,6' 2\",0,ped,-400,0.125\n1,,0.1,car,250,2\n",
 		"a row twice":  byTrack + "1,8,100,Car,2.5,2\n",
 		"wide letters": strings.ReplaceAll(byTrack, "Car,1.5", "Ｃａｒ,１．５"),
 		"Python's NaN": "// exported\n" + strings.NewReplacer("null", "NaN", "2}]", `2,"vy":-Infinity},]`).Replace(inLines),
@@ -109,6 +111,9 @@ func TestFaultsAreNamedAndSkipped(t *testing.T) {
 		{byTrack + "3,9,0,Car,458000,5428000\n", "metres from the origin"},
 		{byTrack + "Total,22,100,,0,4.125\n", `line 5: the row "Total" is no object`},
 		{byTrack + "2,7,0,Car,80,1\n", `object "2" is in two places`},
+		{strings.Replace(byTrack, "\n", "\n3,9,0,\"Car,1,1\n", 1), "line 2: x is missing"},
+		{strings.NewReplacer("y\n", "y\n3,9,0,\"Car,1,1\n", "Pedestrian", `"Pedestrian"`).Replace(byTrack), "line 2: x is missing"},
+		{byTrack + "3,9,0,\"Small\ncar\",abc,1\n", `line 5: x: "abc"`},
 		{byTrack + ",9,0,Car,1,1\n", "the id is missing"},
 		{inLines + `{"time":1,"obj`, "line 3: unexpected end"},
 		{`1,"y":2}]}` + "\n" + inLines, "line 1: this is no frame"},
@@ -121,6 +126,18 @@ func TestFaultsAreNamedAndSkipped(t *testing.T) {
 		if err != nil || len(frames) != 2 || len(frames[0].Objects) != 2 || len(skipped) != 1 || !strings.Contains(skipped[0], c.fault) {
 			t.Errorf("want %s: got %s, skipped %q, %v", c.fault, describe(frames), skipped, err)
 		}
+	}
+}
+
+func TestAStrayQuoteHoldsBackOnlySomeRowsOfAPipe(t *testing.T) {
+	var read int
+	rows := &csvLines{source: newLines(strings.NewReader("\"a\n" + strings.Repeat("b\n", 100)))}
+	for range rows.all {
+		read = rows.source.number
+		break
+	}
+	if read != 1+mostBreaks {
+		t.Errorf("%d lines were read for the first row", read)
 	}
 }
 
