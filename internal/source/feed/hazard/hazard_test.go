@@ -295,6 +295,15 @@ func TestWorkZones(t *testing.T) {
 	} {
 		expect(t, name, feed(feature("1", c[0], c[1])), Options{}, c[2])
 	}
+	for first, note := range map[string]string{
+		`"type":"genral","status":"open"`: `unknown lane type "genral"`, `"type":"general","status":"shut"`: `unknown lane status "shut"`,
+	} {
+		text := feed(feature("1", "northbound", `"lanes":[{"order":1,`+first+`},{"order":2,"type":"general","status":"open"},{"order":3,"type":"general","status":"closed"}],`))
+		expect(t, note, text, Options{}, "1 roadworks/4 40.000>40.010")
+		if _, reports := mapped(t, text, Options{}); !strings.Contains(reports[0].Note, note) {
+			t.Errorf("the note is %q, want %s", reports[0].Note, note)
+		}
+	}
 	all := []string{feature("1", "southbound", "")}
 	for i := range 10 {
 		all = append(all, feature(fmt.Sprint(i+2), "northbound", ""))

@@ -167,8 +167,10 @@ func (f *feature) record() *record.Record {
 	p := &f.Properties
 	r := &record.Record{
 		ID: string(f.ID), Type: p.Core.Type.name(), Terms: []record.Term{{Element: "event_type", Value: p.Core.Type.name()}},
-		Impact: f.impact(), Note: note(strings.Join(p.Core.Roads, ", ")+" "+string(p.Core.Direction), string(p.Core.Description)),
 	}
+	var doubt string
+	r.Impact, doubt = f.impact()
+	r.Note = note(strings.Join(p.Core.Roads, ", ")+" "+string(p.Core.Direction), doubt, string(p.Core.Description))
 	switch status := p.Status.name(); {
 	case status == "completed", status == "cancelled":
 		r.Withheld = "ended: event_status is " + status
@@ -187,7 +189,10 @@ func (f *feature) record() *record.Record {
 	return r
 }
 
-func (f *feature) impact() record.Impact {
+var laneStatuses = []string{"open", "closed", "shift-left", "shift-right", "merge-left", "merge-right", "alternating-flow"}
+
+// impact names no lanes if one's type or status is unknown, since drivers might be sent to the wrong one. doubt then says so.
+func (f *feature) impact() (_ record.Impact, doubt string) {
 	p := &f.Properties
 	impact := record.Impact{
 		Closed: p.Impact.name() == "all-lanes-closed", Moving: strings.Contains(p.Kind.name(), "moving"), SpeedLimit: kilometresPerHour(string(p.SpeedLimit)),
@@ -200,14 +205,21 @@ func (f *feature) impact() record.Impact {
 		case "general", "exit-lane", "entrance-lane":
 			if impact.Lanes++; l.Status.name() == "closed" || strings.HasPrefix(l.Status.name(), "merge") {
 				impact.NamedLanes = append(impact.NamedLanes, impact.Lanes)
+			} else if !slices.Contains(laneStatuses, l.Status.name()) {
+				doubt = "lanes left out: unknown lane status " + textfile.Quote(string(l.Status))
 			}
 		case "exit-ramp", "entrance-ramp":
 			ramps = true
 		case "shoulder", "parking", "sidewalk", "bike-lane":
 			shoulders = shoulders || l.Status.name() == "closed"
+		case "median", "two-way-center-turn-lane", "center-left-turn-lane":
+		default:
+			doubt = "lanes left out: unknown lane type " + textfile.Quote(string(l.Type))
 		}
 	}
 	switch {
+	case doubt != "":
+		impact.Narrowed, impact.Lanes, impact.NamedLanes = impact.Narrowed || len(impact.NamedLanes) > 0, 0, nil
 	case impact.Lanes == 0 && ramps: // the line is often the main road's, which stays open
 		impact.Closed, impact.Narrowed = false, false
 	case len(impact.NamedLanes) > 0:
@@ -218,7 +230,7 @@ func (f *feature) impact() record.Impact {
 	if impact.Lanes > maxLanes || !impact.Closed && len(impact.NamedLanes) == impact.Lanes {
 		impact.Lanes, impact.NamedLanes = 0, nil // the list has only the closed lanes
 	}
-	return impact
+	return impact, doubt
 }
 
 func (f *feature) places() (places []record.Place, err error) {
