@@ -11,6 +11,7 @@ import (
 	"github.com/mochi-mqtt/server/v2/packets"
 
 	"github.com/tilecast/tilecast/test/rig"
+	"github.com/tilecast/tilecast/test/testenv"
 )
 
 // transcript sends packets on a new connection, and returns all that the broker sends until it hangs up.
@@ -132,5 +133,29 @@ func TestALastingSessionKeepsAPublishThatIsHalfDone(t *testing.T) {
 	must(t, err)
 	if pk, err := rig.Dial(t, f.mqtt, 4, logins["car"], lasting).Next(); err != nil || pk.FixedHeader.Type != packets.Pubrec {
 		t.Errorf("the next connection got %+v, %v", pk.FixedHeader, err)
+	}
+}
+
+func TestResumingASessionCallsOffItsDelayedWill(t *testing.T) {
+	tokens, logins := vehicleTokens(t, "car")
+	f := start(t, tokens)
+	watcher := rig.Connect(t, f.mqtt, rig.AsService)
+	watcher.Subscribe("uplink", 0)
+	// mochi times wills by the system's clock, in whole seconds.
+	connect := func(id string, delay uint32) *rig.Wire {
+		return rig.Dial(t, f.mqtt, 5, logins["car"], func(pk *packets.Packet) {
+			c := &pk.Connect
+			c.ClientIdentifier, c.Clean = id, false
+			pk.Properties.SessionExpiryInterval, pk.Properties.SessionExpiryIntervalFlag = 60, true
+			c.WillFlag, c.WillTopic, c.WillPayload, c.WillProperties.WillDelayInterval = delay > 0, "uplink", report(int(delay)), delay
+		})
+	}
+	clients := f.Metric("tilecast_broker_clients")
+	must(t, connect("back", 4).Close())
+	testenv.Eventually(t, "it is gone", func() bool { return f.Metric("tilecast_broker_clients") == clients })
+	connect("back", 0)
+	must(t, connect("gone", 6).Close())
+	if first := watcher.Await(1)[0]; string(first.Payload) != string(report(6)) {
+		t.Errorf("the first will is %x", first.Payload)
 	}
 }
