@@ -94,6 +94,9 @@ func (s *Station) readCPM(in *router.Indication) error {
 		s.badCPMs.Add(1)
 		return fmt.Errorf("CPM: %w", err)
 	}
+	if s.config.TakesCPM != nil && !s.config.TakesCPM(m, in) {
+		return nil
+	}
 	if news := s.LDM.Objects.Add(m, originOf(in)); len(news) > 0 && s.config.OnObjects != nil {
 		s.config.OnObjects(news, *in)
 	}

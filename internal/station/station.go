@@ -26,6 +26,7 @@ import (
 	"github.com/tilecast/tilecast/pkg/geo"
 	"github.com/tilecast/tilecast/pkg/geonet"
 	"github.com/tilecast/tilecast/pkg/its"
+	"github.com/tilecast/tilecast/pkg/its/cpm"
 )
 
 // The commonest types of station.
@@ -73,6 +74,8 @@ type Config struct {
 	OnPacket func(router.Indication)
 	// OnCAM gets a station each time that a CAM has updated it in the LDM.
 	OnCAM func(ldm.Station)
+	// TakesCPM may refuse a CPM, which then does not enter the LDM. It must not keep the message.
+	TakesCPM func(*cpm.Message, *router.Indication) bool
 	// OnObjects gets the objects that a CPM has updated in the LDM, with its packet.
 	OnObjects func([]ldm.Object, router.Indication)
 	// OnWarning gets each change of an event once, whichever paths bring it, one

@@ -104,7 +104,8 @@ func (l *leader) start(state events.State) (err error) {
 	defer l.mu.Unlock()
 	l.station, err = station.New(station.Config{
 		Clock: l.Clock, Log: l.Log, ID: l.id, Type: station.Roadside, Position: l.Position, CAMs: l.Radio != "",
-		Link: l.link, MIB: l.MIB, DCC: l.DCC, OnPacket: l.onRadio, OnObjects: l.perception.onForeign, SkipDENMs: true,
+		Link: l.link, MIB: l.MIB, DCC: l.DCC, OnPacket: l.onRadio, SkipDENMs: true,
+		TakesCPM: l.perception.takes, OnObjects: l.perception.onForeign,
 		Signer: l.security.Signer(), Verifier: l.security.Verifier(), Strict: l.security.Strict(),
 	})
 	if err != nil {

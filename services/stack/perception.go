@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
-	"slices"
 	"sync"
 	"time"
 
@@ -210,14 +209,25 @@ func (p *perception) publish(source string, area geo.Area, segments []*pb.Percep
 	return err
 }
 
+// takes refuses a vehicle's CPM whose objects all lie outside the edge's region.
+func (p *perception) takes(m *cpm.Message, in *router.Indication) bool {
+	outside := false
+	for o, placed := range cp.Objects(m) {
+		if in.Radio || placed && events.InRegion(p.leader.region, o.Position) {
+			return true
+		}
+		outside = outside || placed
+	}
+	if outside {
+		p.leader.metrics.drop("cpm_outside_region")
+	}
+	return !outside
+}
+
 // onForeign takes another station's CPM that was news to the LDM, so that one which
 // comes twice is relayed once. It never holds up the radio.
 func (p *perception) onForeign(objects []ldm.Object, in router.Indication) {
 	if in.Radio && !p.leader.relaysRadio() || objects[0].Station == p.leader.id {
-		return
-	}
-	if !in.Radio && !slices.ContainsFunc(objects, func(o ldm.Object) bool { return events.InRegion(p.leader.region, o.Position) }) {
-		p.leader.metrics.drop("cpm_outside_region")
 		return
 	}
 	select {

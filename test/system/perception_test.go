@@ -161,7 +161,7 @@ func TestACPMOnTheUplinkIsRelayedOnceAndUnchanged(t *testing.T) {
 	}
 }
 
-func TestACPMFromOutsideTheRegionIsNotRelayed(t *testing.T) {
+func TestACPMFromOutsideTheRegionIsNotTaken(t *testing.T) {
 	t.Parallel()
 	// A region needs neighbours, which need not answer.
 	a, b := rig.RunEdge(t, edge.Config{}), rig.RunEdge(t, edge.Config{Stack: stack.Config{Region: []string{"3"}, Federation: "nats://" + testenv.FreeAddr(t)}})
@@ -169,8 +169,8 @@ func TestACPMFromOutsideTheRegionIsNotRelayed(t *testing.T) {
 	share(t, a, http.StatusAccepted, crowd(1, ""))
 	rig.Connect(t, b.MQTT, rig.AsService).Publish("uplink", atA.Await(1)[0].Payload)
 	testenv.Eventually(t, "it is counted", func() bool { return b.Metric(`tilecast_stack_dropped_total{reason="cpm_outside_region"}`) == 1 })
-	if got := atB.Settled(); len(got) > 0 {
-		t.Errorf("%v", got)
+	if got := atB.Settled(); len(got) > 0 || b.Metric(`tilecast_stack_station_total{counter="ldm_objects"}`) > 0 {
+		t.Errorf("it was relayed as %v, or is in the LDM", got)
 	}
 }
 
