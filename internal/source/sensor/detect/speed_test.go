@@ -65,22 +65,29 @@ func cpuTime() time.Duration {
 	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }
 
-// BenchmarkFrame gives CPU time, with that of making the frames. The two sizes take turns.
+// BenchmarkFrame gives CPU time, with that of making the frames. The scenes take turns. Ten
+// small ones, a frame of each in turn, fill the processor's cache as the large one does.
 func BenchmarkFrame(b *testing.B) {
 	const cycle = 200
-	small, large := newCrowd(500), newCrowd(5000)
-	var took [2]time.Duration
+	small, large, ten := []*crowd{newCrowd(500)}, []*crowd{newCrowd(5000)}, make([]*crowd, 10)
+	for i := range ten {
+		ten[i] = newCrowd(500)
+	}
+	var took [3]time.Duration
 	for b.Loop() {
-		for range 5 {
-			for i, c := range []*crowd{small, large} {
-				began := cpuTime()
-				c.play(cycle)
-				took[i] += cpuTime() - began
+		for turn := range 5 * len(took) {
+			i, began := turn%len(took), cpuTime()
+			for range cycle {
+				for _, c := range [][]*crowd{small, large, ten}[i] {
+					c.play(1)
+				}
 			}
+			took[i] += cpuTime() - began
 		}
 	}
-	b.ReportMetric(float64(took[0].Microseconds())/float64(small.tenths), "µs/500-objects")
+	b.ReportMetric(float64(took[0].Microseconds())/float64(small[0].tenths), "µs/500-objects")
 	b.ReportMetric(float64(took[1])/float64(took[0]), "×/5000-objects")
+	b.ReportMetric(float64(took[2])/float64(took[0]), "×/ten-times-500")
 }
 
 func BenchmarkDay(b *testing.B) {
