@@ -103,38 +103,19 @@ func (s *Stream) create(ctx context.Context) (jetstream.Stream, error) {
 // errNotClustered is JetStream's "replicas > 1 not supported in non-clustered mode".
 const errNotClustered = 10074
 
+// readAttempts is how many consumers a read tries.
+const readAttempts = 5
+
 // readAll calls read with each message of a kind, such as "event", that is not a deletion.
 func (s *Stream) readAll(ctx context.Context, seen Sighting, kind string, read func(subject string, body []byte) error) error {
-	ctx, cancel := context.WithTimeout(ctx, time.Minute)
-	defer cancel()
-	// The consumer may sit on a follower that lags. Each write ends with the head,
-	// so reading up to a head that is later than the sighting is reading everything.
-	consumer, err := seen.stream.OrderedConsumer(ctx, jetstream.OrderedConsumerConfig{
-		FilterSubjects: []string{s.subjects + kind + ".>", s.subjects + "head"}, InactiveThreshold: 10 * time.Second, MaxResetAttempts: 3,
-	})
+	// JetStream puts a consumer on a random server, even on one that has just died, and
+	// then never answers. The edge has no leader meanwhile, so another is soon tried.
+	latest, err := s.consume(ctx, seen, kind)
+	for attempt := 1; err != nil && attempt < readAttempts; attempt++ {
+		latest, err = s.consume(ctx, seen, kind)
+	}
 	if err != nil {
 		return err
-	}
-	messages, err := consumer.Messages()
-	if err != nil {
-		return err
-	}
-	defer messages.Stop()
-	latest := map[string][]byte{}
-	for done := false; !done; {
-		m, err := messages.Next(jetstream.NextMaxWait(3 * natsTimeout))
-		if err = errors.Join(err, ctx.Err()); err != nil {
-			return err
-		}
-		meta, err := m.Metadata()
-		if err != nil {
-			return err
-		}
-		if m.Subject() == s.subjects+"head" {
-			done = meta.Sequence.Stream > seen.Sequence
-		} else {
-			latest[m.Subject()] = m.Data()
-		}
 	}
 	for subject, body := range latest {
 		if len(body) == 0 {
@@ -145,4 +126,42 @@ func (s *Stream) readAll(ctx context.Context, seen Sighting, kind string, read f
 		}
 	}
 	return nil
+}
+
+// consume returns the last message of each subject of a kind. It does not use
+// the library's ordered consumer, which waits 10 s for each consumer that it replaces.
+func (s *Stream) consume(ctx context.Context, seen Sighting, kind string) (map[string][]byte, error) {
+	creating, cancel := context.WithTimeout(ctx, natsTimeout)
+	defer cancel()
+	consumer, err := seen.stream.CreateConsumer(creating, jetstream.ConsumerConfig{
+		FilterSubjects: []string{s.subjects + kind + ".>", s.subjects + "head"},
+		AckPolicy:      jetstream.AckNonePolicy, Replicas: 1, MemoryStorage: true, InactiveThreshold: 10 * time.Second,
+	})
+	if err != nil {
+		return nil, err
+	}
+	messages, err := consumer.Messages()
+	if err != nil {
+		return nil, err
+	}
+	defer messages.Stop()
+	latest := map[string][]byte{}
+	for n := uint64(1); ; n++ {
+		m, err := messages.Next(jetstream.NextMaxWait(3 * natsTimeout))
+		if err = errors.Join(err, ctx.Err()); err != nil {
+			return nil, err
+		}
+		switch meta, err := m.Metadata(); {
+		case err != nil:
+			return nil, err
+		case meta.Sequence.Consumer != n:
+			return nil, fmt.Errorf("message %d was lost on the way", n)
+		case m.Subject() != s.subjects+"head":
+			latest[m.Subject()] = m.Data()
+		case meta.Sequence.Stream > seen.Sequence:
+			// The consumer may sit on a follower that lags. Each write ends with the head,
+			// so reading up to a head that is later than the sighting is reading everything.
+			return latest, nil
+		}
+	}
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"testing"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
 
 	pb "github.com/tilecast/tilecast/proto"
 	"github.com/tilecast/tilecast/services/stack/internal/events"
@@ -90,6 +92,43 @@ func TestAClaimFencesTheLeaderBefore(t *testing.T) {
 			t.Errorf("%+v, %v", seen.Sighting, err)
 		}
 		check(t, second.Close())
+	}
+}
+
+// faultyConsumer does something to the first consumer that is made.
+type faultyConsumer struct {
+	jetstream.Stream
+	fault func(context.Context, jetstream.Consumer) error
+}
+
+func (f *faultyConsumer) CreateConsumer(ctx context.Context, config jetstream.ConsumerConfig) (jetstream.Consumer, error) {
+	consumer, err := f.Stream.CreateConsumer(ctx, config)
+	if err == nil && f.fault != nil {
+		err, f.fault = f.fault(ctx, consumer), nil
+	}
+	return consumer, err
+}
+
+func TestAReadOutlastsAConsumerThatFails(t *testing.T) {
+	s := newStream(t)
+	first, _ := claim(t, s, keepAll)
+	commit(t, first, &events.Write{Counts: counts, Events: map[events.Key]*pb.Event{events.KeyOf(event(1)): event(1), events.KeyOf(event(2)): event(2)}})
+	second, _ := claim(t, s, keepAll)
+	for name, fault := range map[string]func(context.Context, jetstream.Consumer) error{
+		"its server never answers": func(ctx context.Context, _ jetstream.Consumer) error {
+			if deadline, _ := ctx.Deadline(); deadline.IsZero() || time.Until(deadline) > natsTimeout {
+				t.Fatalf("it would wait until %v", deadline)
+			}
+			return context.DeadlineExceeded
+		},
+		"a message is lost": func(_ context.Context, c jetstream.Consumer) error { _, err := c.Next(); return err },
+	} {
+		seen, read := second.seen, 0
+		faulty := &faultyConsumer{seen.stream, fault}
+		seen.stream = faulty
+		if err := s.readAll(t.Context(), seen, "event", func(string, []byte) error { read++; return nil }); err != nil || read != 2 || faulty.fault != nil {
+			t.Errorf("%s: %d events, %v", name, read, err)
+		}
 	}
 }
 
