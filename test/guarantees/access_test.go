@@ -57,16 +57,14 @@ func seen(t *testing.T, watcher *rig.Wire, payload string) (topics []string) {
 	t.Helper()
 	_, err := watcher.Publish("marker", []byte("end"))
 	check(t, err)
-	for {
-		for _, pk := range take(t, watcher) {
-			if pk.TopicName == "marker" {
-				return topics
-			}
-			if string(pk.Payload) == payload {
+	for marked := false; !marked; {
+		for _, pk := range take(t, watcher) { // another client's message may follow the marker
+			if marked = marked || pk.TopicName == "marker"; string(pk.Payload) == payload {
 				topics = append(topics, pk.TopicName)
 			}
 		}
 	}
+	return topics
 }
 
 func TestEachRoleOnEachRoute(t *testing.T) {
