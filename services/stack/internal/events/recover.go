@@ -73,7 +73,7 @@ func (m *Machine) recover(r *pb.Remembered) {
 			m.displace(found)
 		}
 	case newer && (!unconfirmed || found.GetTerminated() && (held == nil || direct && !found.GetReplaced() && held.GetPart() == 0 && len(held.GetOtherParts()) == 0)):
-		m.adopt(found, denm, held)
+		m.adopt(found, denm, held, r.GetStored())
 		if found.own() && found.GetTerminated() && !r.GetStored() {
 			m.record(pb.HistoryEntry_CANCELLED, edgeActor, found)
 		}
@@ -106,12 +106,17 @@ func covers(held, older *entry) bool {
 }
 
 // adopt takes up a revision that is newer than the store's.
-func (m *Machine) adopt(found *entry, denm *its.DENM, held *entry) {
+func (m *Machine) adopt(found *entry, denm *its.DENM, held *entry, wasStored bool) {
 	m.drop("recovered", nil)
-	if held != nil {
-		found.Event = proto.CloneOf(found.Event)
+	revision, until := found.GetStoredRevision(), found.GetStoredUntil()
+	if wasStored {
+		revision, until = found.GetReferenceTime(), found.GetKeepUntil()
+	}
+	if found.Event = proto.CloneOf(found.Event); held != nil {
 		m.inherit(found.Event, held)
 	}
+	// It goes out unstored. Should this stack die before the write, the next must see what was confirmed.
+	found.StoredRevision, found.StoredUntil = max(found.GetStoredRevision(), revision), max(found.GetStoredUntil(), until)
 	twin := m.table.byName[nameOf(found.GetRequest())]
 	m.admit(found, denm, 0)
 	if !found.live() || found.GetPart() > 0 || !twin.live() || twin.key() == found.key() {

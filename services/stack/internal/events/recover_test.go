@@ -485,3 +485,24 @@ func TestPagesEndBetweenSequenceNumbers(t *testing.T) {
 	}
 	equal(t, "a short page", proto.Equal(Page(new(pb.Query), nil), new(pb.Answer)), true)
 }
+
+func TestWhatWasRestoredSurvivesACrashBeforeItIsStoredAgain(t *testing.T) {
+	for _, storeHasOlder := range []bool{false, true} {
+		source, r := newRig(t), newRig(t)
+		source.expect(pb.Ack_CREATED, "a")
+		if storeHasOlder {
+			r.recover(source.m.Remembered()...)
+			source.expect(pb.Ack_UPDATED, "a", at(modena))
+		}
+		left := source.m.Remembered()
+		for range 3 {
+			r.holdStore = true
+			r.recover(left...)
+			if sent := r.last(); sent.GetTermination() || sent.GetRevision() != source.last().GetRevision() {
+				t.Fatalf("with an older revision %v: it sent %v", storeHasOlder, sent)
+			}
+			left = r.m.Remembered()
+			r.restart()
+		}
+	}
+}
