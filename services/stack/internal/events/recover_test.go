@@ -506,3 +506,14 @@ func TestWhatWasRestoredSurvivesACrashBeforeItIsStoredAgain(t *testing.T) {
 		}
 	}
 }
+
+func TestAnUnconfirmedCancellationIsNotPassedOnAsStored(t *testing.T) {
+	source, r := newRig(t), newRig(t)
+	source.expect(pb.Ack_CREATED, "a")
+	source.holdStore, r.holdStore = true, true
+	source.send(hazard("a", terminate))
+	r.recover(source.m.Remembered()...)
+	if e := r.m.Remembered()[0].GetEvent(); !e.GetTerminated() || e.GetStoredRevision() >= e.GetReferenceTime() {
+		t.Errorf("it remembers %v", e)
+	}
+}
